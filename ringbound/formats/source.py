@@ -8,7 +8,7 @@ import re
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import IO
 
@@ -114,6 +114,27 @@ class Source:
         raise self.error(line, f"this is not {(stated or 'utf-8').upper()} text; save the file as UTF-8")
 
 
+def lines_of(path: FilePath, limits: Limits) -> Iterator[list[str]]:
+    """The lines of a file in plain UTF-8, which may be compressed, about a megabyte of them at a time."""
+    with open(path, "rb") as file:
+        name, length = _compressor_of(file.peek(16)), 0
+        module = name and importlib.import_module(name)
+        try:
+            with module.open(file) if module else nullcontext(file) as stream:
+                while start := stream.read(_CHUNK):
+                    block = start + stream.readline(min(_KEPT_UNMEASURED, limits.bytes))
+                    limits.require("bytes", length := length + len(block), "the content has at least {} bytes")
+                    if len(block) >= _CHUNK + _KEPT_UNMEASURED:
+                        raise UsageError("a line is too long")
+                    yield [line.decode() for line in io.BytesIO(block)]
+        except (EOFError, UnicodeError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
+            raise UsageError(f"cannot be read: {error}") from None
+
+
+def _compressor_of(start: bytes) -> str | None:
+    return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start)), None)
+
+
 def _chunks(stream: IO[bytes], limits: Limits) -> Iterator[bytes]:
     length = 0
     while chunk := stream.read(_CHUNK):
@@ -123,8 +144,7 @@ def _chunks(stream: IO[bytes], limits: Limits) -> Iterator[bytes]:
 
 
 def _decompressed(data: bytes, limits: Limits) -> bytes:
-    name = next((name for name, signature in _SIGNATURES.items() if re.match(signature, data)), None)
-    if name is None:
+    if (name := _compressor_of(data)) is None:
         return data
     module = importlib.import_module(name)
     try:

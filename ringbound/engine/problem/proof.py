@@ -5,11 +5,11 @@ a variable with the sum of its unary factors, and a cluster with zeros. The step
 the objective, so the sum of their minima at the end, with the constant factors, is a lower bound.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ringbound.engine.arrays import Floats, Ints
+from ringbound.engine.arrays import Array, Floats, Ints
 
 VARIABLE = -1
 
@@ -18,13 +18,14 @@ VARIABLE = -1
 # keeps the best proof that fits.
 MAX_CLUSTER_ENTRIES = 2**26
 MAX_CLUSTER_WORK = 2**31
-# The same for all its searches: the entries of their regions, their records, and the entries that checking reads.
-MAX_SEARCH_ENTRIES = 2**23
-MAX_SEARCH_RECORDS = 2**21
-MAX_SEARCH_READS = 2**27
+# The same for all its arguments: the entries of their regions, their records, and the entries that checking reads.
+MAX_ARGUED_ENTRIES = 2**26
+MAX_RECORDS = 2**25
+MAX_READS = 2**33
 
 # The kinds of a search's records. These numbers are part of the certificate's format.
-MOVE, UNSUPPORTED, PRUNE, SPLIT, LEAF = range(5)
+MOVE, UNSUPPORTED, PRUNE, SPLIT, LEAF, ABSORB, JOIN, MERGE, DOMINATE = range(9)
+LARGEST_JOINED = 2**59  # an allowed entry that JOIN or MERGE makes is lowered to this
 
 
 class Region(NamedTuple):
@@ -66,23 +67,24 @@ class Dominated(NamedTuple):
     better: int
 
 
-class Branching(NamedTuple):
-    """A search which shows that some variables and factors together stay `gain` above their minima.
+class Argument(NamedTuple):
+    """Why some variables and factors cannot all be near their minima at once: a search, for one.
 
-    Its numbers are costs times `scale`. It numbers each variable's `values` in the order given. `opening` and the rows
-    of `records` are as docs/certificates.md describes them.
+    Its numbers are costs times `scale`, and it numbers each variable's `values` in the order given.
+    docs/certificates.md describes the `evidence` and the `records` of each `kind`. The records come in batches, each a
+    tuple of columns.
     """
 
+    kind: str
     variables: tuple[int, ...]
     values: tuple[Ints, ...]
     factors: tuple[Region, ...]
     scale: float
-    gain: int
-    opening: Ints
-    records: Ints
+    evidence: Mapping[str, Any]
+    records: Sequence[Sequence[Array]] = ()
 
 
-Step = Move | Remove | Dominated | Branching
+Step = Move | Remove | Dominated | Argument
 Block = Callable[[], Iterable[tuple[tuple[int, ...], Step]]]
 
 # The first number of a step's sorting key.

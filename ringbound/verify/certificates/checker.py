@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import deque
 from dataclasses import dataclass, field, replace
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -12,9 +13,11 @@ from ringbound.engine.problem.definition import Sense
 from ringbound.engine.problem.result import Status
 from ringbound.errors import InputError
 from ringbound.verify.certificates.costs import ExactCosts
-from ringbound.verify.certificates.document import Certificate, Damaged, fingerprint, read, require_fit
+from ringbound.verify.certificates.document import Certificate, OtherLayout, fingerprint, read, streamed
 from ringbound.verify.certificates.layout import Layout
-from ringbound.verify.certificates.replay import Refuted, lower_bound
+from ringbound.verify.certificates.refusals import Damaged, Refuted
+from ringbound.verify.certificates.replay import lower_bound
+from ringbound.verify.certificates.shapes import require_fit
 
 # Where the entries are no short decimals, a gap of this share of the value counts as closed.
 TOLERANCE = Fraction(1, 10**9)
@@ -56,14 +59,21 @@ class Verdict:
 def check_certificate(problem: Problem, path: str | os.PathLike[str]) -> Verdict:
     """Recompute a certificate's value and bound exactly. A damaged or oversized file raises `InputError`."""
     try:
-        certificate = read(path)
-        if certificate.problem != fingerprint(problem):
-            raise Refuted("it is for another problem, or for this one read with other options")
-        verdict = proved(ExactCosts(problem), certificate)
+        try:
+            return _judged(problem, streamed(path))
+        except OtherLayout:
+            return _judged(problem, read(path))
     except Damaged as damage:
         raise InputError(str(path), *damage.args) from None
     except Refuted as reason:
         return Verdict(False, problem.sense, reason=str(reason))
+
+
+def _judged(problem: Problem, certificate: Certificate) -> Verdict:
+    if certificate.problem != fingerprint(problem):
+        deque(certificate.steps, 0)  # a file that is cut short is damaged, whatever it is for
+        raise Refuted("it is for another problem, or for this one read with other options")
+    verdict = proved(ExactCosts(problem), certificate)
     false_claim = _false_claim(certificate, verdict)
     return replace(verdict, valid=false_claim is None, reason=false_claim)
 

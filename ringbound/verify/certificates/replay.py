@@ -5,35 +5,20 @@ forbids, and whose entries add up to at most `scale` times that cost. So no such
 minima. Only dominance ever makes that assignment another than the solution itself.
 """
 
-import functools
-import math
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
-from ringbound.engine.arrays import Array, Flags, Ints
-from ringbound.engine.problem.proof import MAX_CLUSTER_ENTRIES, MAX_SEARCH_READS
-from ringbound.verify.certificates.branching import TooLong, Tree, Unjustified
+from ringbound.engine.problem.proof import MAX_CLUSTER_ENTRIES
+from ringbound.verify.certificates.arguments import ARGUMENTS
+from ringbound.verify.certificates.arguments.subproblem import Allowance, Records, Subproblem
 from ringbound.verify.certificates.costs import ExactCosts
-from ringbound.verify.certificates.document import Certificate, Damaged
-from ringbound.verify.certificates.layout import Layout, as_tables
-from ringbound.verify.certificates.paths import ShortestPaths
-from ringbound.verify.diagrams import reweighted
-
-# The first width is NumPy's int64. The others take Python's integers.
-WIDTHS = (62, 256, 4096)
-_LARGE = 2**14
-_LARGEST_IN_A_SEARCH = 2**64  # lowering an entry is always sound, and this keeps sums comparable with infinity
-
-
-class Refuted(Exception):
-    """A certificate claims something that it does not prove."""
-
-
-class _TooNarrow(Exception):
-    """An entry might no longer fit."""
+from ringbound.verify.certificates.document import Certificate
+from ringbound.verify.certificates.layout import Layout
+from ringbound.verify.certificates.packed import numbers
+from ringbound.verify.certificates.refusals import Damaged, Refuted
+from ringbound.verify.certificates.regions import WIDTHS, Regions, TooNarrow
 
 
 def lower_bound(
@@ -46,314 +31,58 @@ def lower_bound(
     widths = [width for width in WIDTHS if width * entries <= 64 * MAX_CLUSTER_ENTRIES]
     for width in widths:
         try:
-            return _Replay(costs, layout, certificate, target, width).run()
-        except _TooNarrow:
+            return _replayed(Regions(costs, layout, certificate, target, width), certificate.steps)
+        except TooNarrow:
             continue
     raise Damaged("steps", f"the numbers need over {widths[-1]} bits, the limit with {entries:,} added entries")
 
 
-class _Replay:
-    """Each region has a table with an axis per variable, after one of length 1 that keeps it an array.
-
-    A variable's axis has only its `alive` values. A `stale` table is cut down to them when it is next read.
-    A forbidden entry is set to 2 * `limit`. `reach` is how far any entry of a region can have drifted from that or from
-    zero, and stays below `limit`: so nothing overflows, and exactly the forbidden entries are above `limit`.
-    A diagram has no table, and only ever meets one of its variables.
-    """
-
-    def __init__(
-        self, costs: ExactCosts, layout: Layout, certificate: Certificate, target: Fraction, width: int
-    ) -> None:
-        self.costs, self.layout, self.certificate, self.target = costs, layout, certificate, target
-        self.limit, self.dtype = 2 ** (width - 1), np.int64 if width == WIDTHS[0] else object
-        self.sizes = layout.sizes
-        self.alive: list[Ints] = [np.arange(size) for size in self.sizes]
-        self.scopes: dict[str, list[int]] = {}
-        self.axes: dict[str, list[Ints]] = {}
-        self.stale: set[str] = set()
-        self.tables: dict[str, Array] = {}
-        self.diagrams: dict[str, ShortestPaths] = {}
-        self.reach: dict[str, int] = {}
-        self.regions_of: list[list[str]] = [[] for _ in self.sizes]
-        # The sum of the minima is brought up to date only when a step needs it.
-        self.minima: dict[str, int] = {}
-        self.changed: set[str] = set()
-        self.total, self.emptied, self.reads_left = 0, False, MAX_SEARCH_READS
-        # The highest total that beats the target, scaled as the tables are.
-        self.best_rival = math.floor((math.ceil(target / costs.unit) - 1) * costs.unit * certificate.scale)
-
-    def run(self) -> Fraction:
-        self._start()
-        actions: dict[str, Any] = {"move": self._move, "remove": self._remove}
-        actions |= {"dominate": self._dominate, "search": self._search}
-        for number, (action, *arguments) in enumerate(self.certificate.steps, 1):
-            if self.emptied:
-                break
-            for region in arguments:
-                if isinstance(region, str) and region not in self.diagrams:
-                    self._table(region)
-            try:
-                actions[action](*arguments)
-            except (Refuted, Unjustified) as reason:
-                raise Refuted(f"step {number} {reason}") from None
-            except TooLong:
-                raise Damaged(f"step {number}", f"takes the searches past {MAX_SEARCH_READS:,} reads") from None
-        self._update_minima()
-        least = math.ceil(Fraction(self.total, self.certificate.scale) / self.costs.unit) * self.costs.unit
-        return self.target if self.emptied else min(least, self.target)
-
-    def _start(self) -> None:
-        """Costs are multiplied by the scale and rounded down, which can only lower the bound."""
-        costs, problem, scale = self.costs, self.costs.problem, self.certificate.scale
-        if (largest := math.ceil(costs.largest * scale)) >= self.limit:
-            raise _TooNarrow
-        entries = np.array([numerator * scale // costs.denominator for numerator in costs.numerators], self.dtype)
-        entries[costs.forbidden] = 2 * self.limit
-        for variable in range(len(self.sizes)):
-            self._create(f"v{variable}", [variable])
-        unary = []
-        for factor, (start, size) in enumerate(zip(problem.table_start, problem.table_sizes, strict=True)):
-            variables, table = self.layout.tables[factor], entries[costs.kind[start : start + size]]
-            if len(variables) == 1:
-                unary.append((f"v{variables[0]}", table))
-            else:
-                self._create(f"f{factor}", list(variables), table, largest)
-        self._start_diagrams(entries)
-        for name, table in unary:
-            self._table(name)
-            self._receive(name, name, *self._split(self._alive_entries(self.scopes[name], table)))
-
-    def _start_diagrams(self, entries: Array) -> None:
-        factor, magnitudes = self.costs.problem.factor_count, np.where(self.costs.forbidden, 0, np.abs(entries))
-        for number, kinds in enumerate(self.costs.diagrams):
-            if (reach := sum(int(magnitudes[layer.weights].max()) for layer in kinds)) >= self.limit:
-                raise _TooNarrow
-            layers, name = reweighted(kinds, entries.take), f"d{number}"
-            if self.layout.expanded:
-                for table in as_tables(layers, 2 * self.limit):
-                    self._create(f"f{factor}", list(self.layout.tables[factor]), table, reach)
-                    factor += 1
-            else:
-                self.diagrams[name] = ShortestPaths(layers, self.limit)
-                self._enter(name, self.layout.diagrams[number], reach)
-
-    def _create(self, name: str, scope: list[int], table: Array | None = None, reach: int = 0) -> None:
-        self._enter(name, scope, reach)
-        self.axes[name] = [self.alive[variable] for variable in self.scopes[name]]
-        shape = [1, *map(len, self.axes[name])]
-        self.tables[name] = np.zeros(shape, self.dtype) if table is None else table.reshape(shape)
-
-    def _enter(self, name: str, scope: Iterable[int], reach: int) -> None:
-        self.scopes[name] = [variable for variable in scope if self.sizes[variable] > 1]
-        self.reach[name], self.minima[name] = reach, 0
-        self.changed.add(name)
-        for variable in self.scopes[name]:
-            self.regions_of[variable].append(name)
-
-    def _table(self, region: str) -> Array:
-        """Bring a region's table up to date. A cluster's is made when a step first names it."""
-        if region not in self.tables:
-            self._create(region, self.certificate.clusters[int(region[1:])])
-        if region in self.stale:
-            self.stale.remove(region)
-            before, self.axes[region] = self.axes[region], [self.alive[variable] for variable in self.scopes[region]]
-            for axis, (old, new) in enumerate(zip(before, self.axes[region], strict=True), 1):
-                if len(new) < len(old):
-                    self.tables[region] = self.tables[region].take(np.searchsorted(old, new), axis)
-        return self.tables[region]
-
-    def _alive_entries(self, scope: list[int], flat: Array) -> Array:
-        """Of a flat table over whole domains, the entries at alive values."""
-        if all(len(self.alive[variable]) == self.sizes[variable] for variable in scope):
-            return flat
-        return flat.reshape([self.sizes[v] for v in scope])[np.ix_(*(self.alive[v] for v in scope))].ravel()
-
-    def _move(self, source: str, target: str, given: list[int | None] | None = None) -> None:
-        """Whatever the amount, taking it from one region and giving it to another leaves their sum as it was."""
-        if given is None:
-            amount, size, forbidden = self._split(self._marginal(source, target))
-        else:
-            finite: Any = given if None not in given else [entry or 0 for entry in given]
-            if (size := max(map(abs, finite))) >= self.limit:
-                raise _TooNarrow
-            fewer, more = sorted((self.scopes[source], self.scopes[target]), key=len)
-            shared = [variable for variable in fewer if variable in more]
-            amount = self._alive_entries(shared, np.array(finite, self.dtype))
-            forbidden = None if finite is given else self._alive_entries(shared, np.array([e is None for e in given]))
-            if forbidden is not None and self._allows(source, target, forbidden):
-                raise Refuted(f"forbids tuples in {target} that {source} allows")
-        self._receive(source, target, -amount, size, None)
-        self._receive(target, source, amount, size, forbidden)
-
-    def _remove(self, region: str, entries: list[int], witness: str | None = None) -> None:
-        table, scope = self.tables[region], self.scopes[region]
-        listed = np.zeros(math.prod([self.sizes[variable] for variable in scope]), bool)
-        listed[entries] = True
-        removed = self._alive_entries(scope, listed).reshape(table.shape)
-        if witness is None:
-            self._update_minima()
-            least = int(table[removed].min(initial=2 * self.limit))
-            if not self.emptied and least < self.limit and least + self.total - self.minima[region] <= self.best_rival:
-                raise Refuted(f"removes entries of {region} that might be part of a better solution")
-        else:
-            shape = self._shared(region, witness)
-            others = tuple(axis for axis, size in enumerate(shape) if size != table.shape[axis])
-            if self._allows(witness, region, np.ravel((removed & (table < self.limit)).any(others))):
-                raise Refuted(f"removes entries of {region} that {witness} allows")
-        self._forbid(region, removed)
-
-    def _dominate(self, region: str, value: int, better: int) -> None:
-        """Changing `value` to `better` must leave an assignment allowed, and not raise its total."""
-        variable, values = self._values(region)
-        if value not in values:
-            return
-        if value == better or better not in values or not self.diagrams.keys().isdisjoint(self.regions_of[variable]):
-            raise Refuted(f"needs another value of {region} that is left, and no diagram on it")
-        places = np.searchsorted(values, [value, better])
-        rows = [
-            np.moveaxis(self._table(r), 1 + self.scopes[r].index(variable), 0)[places]
-            for r in self.regions_of[variable]
-        ]
-        pairs = [(old[old < self.limit], new[old < self.limit]) for old, new in rows]
-        unforbidden = all((new < self.limit).all() for _, new in pairs)
-        impossible = not all(old.size for old, _ in pairs)
-        if not (impossible or (unforbidden and sum(int((old - new).min()) for old, new in pairs) >= 0)):
-            raise Refuted(f"removes a value of {region} that may be better than {better}")
-        self._forbid(region, values == value)
-
-    def _search(self, search: dict[str, Any]) -> None:
-        """Regions that together stay some gain above their minima may be replaced by those minima and that gain."""
-        variables, (times, over) = search["variables"], search["ratio"]
-        listed = dict(zip(variables, search["values"], strict=True))
-        if any(set(self.alive[variable].tolist()).difference(listed[variable]) for variable in variables):
-            raise Refuted("leaves a value out of its search")
-        names = [*(f"v{variable}" for variable in variables), *search["factors"]]
-        scopes = [[variable] for variable in variables] + [self._whole_scope(name) for name in search["factors"]]
-        for name in names:
-            self._table(name)
-        self._update_minima()
-        if self.emptied:
-            return
-        tables, grain, worst = [], 0, 0
-        for name, scope in zip(names, scopes, strict=True):
-            excess = (self.tables[name] - self.minima[name]).reshape([len(self.alive[v]) for v in scope]).astype(object)
-            allowed = self.tables[name].reshape(excess.shape) < self.limit
-            grain = math.gcd(grain, *excess[allowed].tolist())
-            excess = np.minimum(excess * times // over, _LARGEST_IN_A_SEARCH)
-            worst += excess[allowed].max()
-            table = np.full([len(listed[v]) for v in scope], math.inf, object)
-            table[np.ix_(*(np.searchsorted(listed[v], self.alive[v]) for v in scope))] = np.where(
-                allowed, excess, math.inf
-            )
-            tables.append(table.ravel().tolist())
-        local = {variable: place for place, variable in enumerate(variables)}
-        count = len(variables)
-        tree = Tree(tables[:count], [[local[v] for v in scope] for scope in scopes[count:]], tables[count:])
-        tree.open(search["opening"])
-        tree.close(search["records"], search["gain"], self.reads_left)
-        self.reads_left -= tree.reads
-        if search["gain"] > worst:  # which no allowed assignment could reach
-            self.emptied = True
-            return
-        for name in names:
-            self.tables[name] = np.where(self.tables[name] < self.limit, self.minima[name], self.tables[name]).astype(
-                self.dtype
-            )
-        gain = math.ceil(Fraction(search["gain"] * over, times * grain)) * grain
-        if gain >= self.limit:
-            raise _TooNarrow
-        self._receive(names[0], names[0], np.full(self.tables[names[0]].size, gain, self.dtype), gain, None)
-
-    def _whole_scope(self, region: str) -> list[int]:
-        """With the variables that have only one value."""
-        return list((self.certificate.clusters if region[0] == "c" else self.layout.tables)[int(region[1:])])
-
-    def _shared(self, region: str, other: str) -> list[int]:
-        """The shape that lays a table over the variables of both regions along the axes of the first."""
-        others = self.scopes[other]
-        return [1, *[len(self.alive[variable]) if variable in others else 1 for variable in self.scopes[region]]]
-
-    def _values(self, region: str) -> tuple[int, Ints]:
-        """The variable of a variable's region, and its alive values."""
-        return int(region[1:]), self.alive[int(region[1:])]
-
-    def _allows(self, region: str, other: str, tuples: Flags) -> bool:
-        """Whether a region allows any of some tuples over the variables that it shares with another."""
-        if region in self.diagrams:
-            variable, values = self._values(other)
-            return self.diagrams[region].allows(variable, values[tuples])
-        return bool((self._marginal(region, other)[tuples] < self.limit).any())
-
-    def _marginal(self, region: str, other: str) -> Array:
-        if region in self.diagrams:
-            variable, values = self._values(other)
-            return self.diagrams[region].marginal(variable)[values]
-        table, shape = self.tables[region], self._shared(region, other)
-        axes = tuple(axis for axis, size in enumerate(shape) if size != table.shape[axis])
-        if table.size < _LARGE or not axes:
-            return np.ravel(table.min(axes, keepdims=True))
-        for axis in axes:  # NumPy's own reduction is slow over many short axes
-            table = functools.reduce(np.minimum, np.split(table, table.shape[axis], axis))
-        return table.ravel()
-
-    def _split(self, amount: Array) -> tuple[Array, int, Flags | None]:
-        """The finite part of an amount, its largest magnitude, and which entries are forbidden, if any."""
-        forbidden = None
-        if (size := int(np.abs(amount).max())) > self.limit:
-            forbidden = amount > self.limit
-            amount[forbidden] = 0
-            size = int(np.abs(amount).max())
-        return amount, size, forbidden
-
-    def _receive(self, region: str, other: str, amount: Array, size: int, forbidden: Flags | None) -> None:
-        self.reach[region] += size
-        if self.reach[region] >= self.limit:
-            raise _TooNarrow
-        if region in self.diagrams:
-            variable, values = self._values(other)
-            if size:
-                self.diagrams[region].add(variable, values, amount)
-            if forbidden is not None:
-                self.diagrams[region].forbid(variable, values[forbidden])
-            self.changed.add(region)
-            return
-        shape = self._shared(region, other)
-        if size:
-            self.tables[region] += _widened(amount.reshape(shape), self.tables[region])
-            self.changed.add(region)
-        if forbidden is not None:
-            self._forbid(region, forbidden.reshape(shape))
-
-    def _forbid(self, region: str, entries: Flags) -> None:
-        """A value that a variable loses is lost to every region."""
-        table = self.tables[region]
-        if region[0] != "v":
-            np.copyto(table, np.array(2 * self.limit, self.dtype), where=_widened(entries, table))
-            self.changed.add(region)
-        elif entries.all():
-            self.emptied = True
-        elif entries.any():
-            (variable,) = self.scopes[region]
-            lost, values = np.broadcast_to(entries, table.shape).ravel(), self.alive[variable]
-            self.alive[variable] = values[~lost]
-            for name in self.regions_of[variable]:
-                if name in self.diagrams:
-                    self.diagrams[name].forbid(variable, values[lost])
-                else:
-                    self.stale.add(name)
-            self.changed.update(self.regions_of[variable])
-
-    def _update_minima(self) -> None:
-        while self.changed:
-            region = self.changed.pop()
-            least = self.diagrams[region].minimum() if region in self.diagrams else int(self._table(region).min())
-            self.emptied |= least > self.limit
-            self.total += least - self.minima[region]
-            self.minima[region] = least
+def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
+    allowance = Allowance()
+    for number, (action, *given), records in _with_records(steps):
+        if regions.emptied:
+            break
+        try:
+            if action in ARGUMENTS:
+                _argue(regions, action, given[0], records, allowance)
+                continue
+            for region in given:
+                if isinstance(region, str) and region not in regions.diagrams:
+                    regions.table(region)
+            actions: dict[str, Any] = {"move": regions.move, "remove": regions.remove, "dominate": regions.dominate}
+            actions[action](*given)
+        except Refuted as reason:
+            raise Refuted(f"step {number} {reason}") from None
+        except Damaged as damage:
+            raise Damaged(f"step {number}", damage.args[1]) from None
+    return regions.bound()
 
 
-def _widened(small: Array, table: Array) -> Array:
-    """The same array, repeated along a large table's last axes, since NumPy is slow over many short ones."""
-    if table.size < _LARGE or table.shape[-1] >= 32:
-        return small
-    return np.ascontiguousarray(np.broadcast_to(small, small.shape[:-8] + table.shape[-8:]))
+def _with_records(steps: Iterable[list[Any]]) -> Iterator[tuple[int, list[Any], Records]]:
+    """Each step with its number, and with the batches of records that follow it, unpacked as they are asked for."""
+    owner = 0
+
+    def owner_of(pair: tuple[int, list[Any]]) -> int:
+        nonlocal owner
+        owner = owner if pair[1][0] == "records" else pair[0]
+        return owner
+
+    for number, group in itertools.groupby(enumerate(steps, 1), owner_of):
+        own = (step for _, step in group)
+        yield number, next(own), ([numbers(column, "records") for column in step[1:]] for step in own)
+
+
+def _argue(regions: Regions, kind: str, given: dict[str, Any], records: Records, allowance: Allowance) -> None:
+    """Regions that together stay some gain above their minima may be replaced by those minima and that gain."""
+    names = [*(f"v{variable}" for variable in given["variables"]), *given["factors"]]
+    for name in names:
+        regions.table(name)
+    regions.update_minima()
+    if regions.emptied:
+        return
+    subproblem = Subproblem(regions, names, given, allowance)
+    gain = ARGUMENTS[kind].gain(subproblem, given, records)
+    if gain > subproblem.worst:
+        regions.emptied = True
+    else:
+        regions.level(names, subproblem.unscaled(max(gain, 0)))

@@ -15,7 +15,7 @@ from ringbound.engine.problem.proof import (
     MAX_CLUSTER_ENTRIES,
     MAX_CLUSTER_WORK,
     VARIABLE,
-    Branching,
+    Argument,
     Dominated,
     Move,
     Region,
@@ -26,9 +26,12 @@ from ringbound.engine.problem.result import Result
 from ringbound.errors import RingboundError
 from ringbound.verify.certificates.checker import Verdict, proved
 from ringbound.verify.certificates.costs import ExactCosts
-from ringbound.verify.certificates.document import Certificate, ClusterSizes, Damaged, fingerprint, lowest_version, save
+from ringbound.verify.certificates.document import Certificate, fingerprint, save
 from ringbound.verify.certificates.layout import Layout
-from ringbound.verify.certificates.replay import WIDTHS, Refuted
+from ringbound.verify.certificates.packed import packed
+from ringbound.verify.certificates.refusals import Damaged, Refuted
+from ringbound.verify.certificates.regions import WIDTHS
+from ringbound.verify.certificates.shapes import ClusterSizes, version_of
 from ringbound.verify.diagrams import term_count
 
 # Binary places of an amount: few enough for a short file, and then so many that rounding costs less than the margin
@@ -76,16 +79,18 @@ def _at_best_scale(
     best, faults = None, []
     for scale in _scales(costs, steps, work):
         certificate = _with_steps(blank, layout, steps, scale, result.problem.units.decimals)
-        certificate = replace(certificate, version=lowest_version(result.problem, certificate.steps))
+        # The lowest that will do, so that earlier releases can read whatever needs nothing newer.
+        version = max([2 if result.problem.diagrams else 1, *map(version_of, certificate.steps)])
+        certificate = replace(certificate, version=3 if any(isinstance(step, Argument) for step in steps) else version)
         try:
             best = certificate, proved(costs, certificate)
         except (Refuted, Damaged) as fault:
             faults.append(fault)
         if best and not _is_weaker(best[1], result):
             break
-    if best is None and not _is_exact(costs) and any(isinstance(step, Branching) for step in steps):
+    if best is None and not _is_exact(costs) and any(isinstance(step, Argument) for step in steps):
         # Where large entries cancel, the solver's doubles can be too far from the exact sums for its records to hold.
-        return _at_best_scale(result, costs, layout, [step for step in steps if not isinstance(step, Branching)], work)
+        return _at_best_scale(result, costs, layout, [step for step in steps if not isinstance(step, Argument)], work)
     if best is None:
         raise faults[-1]
     return best
@@ -122,7 +127,7 @@ def _regions(step: Step) -> list[Region]:
         return [step.source, step.target]
     if isinstance(step, Dominated):
         return [Region((step.variable,))]
-    if isinstance(step, Branching):
+    if isinstance(step, Argument):
         return list(step.factors)
     return [step.region] if step.witness is None else [step.region, step.witness]
 
@@ -201,22 +206,19 @@ def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: in
         names = [name(region) for region in _regions(step)]
         if isinstance(step, Dominated):
             return ["dominate", *names, step.value, step.better]
-        if isinstance(step, Branching):
-            search: dict[str, Any] = {
-                "variables": list(step.variables),
-                "values": [own.tolist() for own in step.values],
-                "factors": names,
-            }
-            search |= {
-                "ratio": list((Fraction(step.scale) * 10**decimals / scale).as_integer_ratio()),
-                "gain": step.gain,
-            }
-            return ["search", search | {"opening": step.opening.tolist(), "records": step.records.ravel().tolist()}]
+        if isinstance(step, Argument):
+            ratio = (Fraction(step.scale) * 10**decimals / scale).as_integer_ratio()
+            about = {"variables": list(step.variables), "values": [own.tolist() for own in step.values]}
+            evidence = {key: packed(it) if isinstance(it, np.ndarray) else it for key, it in step.evidence.items()}
+            return [step.kind, about | {"factors": names, "ratio": list(ratio)} | evidence]
         if isinstance(step, Remove):
             return ["remove", names[0], step.entries.tolist(), *names[1:]]
         return ["move", *names] if step.amount is None else ["move", *names, _whole(step.amount, places)]
 
-    listed = [spelt(step) for step in steps]
+    listed = []
+    for step in steps:
+        listed.append(spelt(step))
+        listed += [["records", *map(packed, batch)] for batch in step.records] if isinstance(step, Argument) else []
     return replace(blank, scale=scale, clusters=[list(map(int, region.scope)) for region in clusters], steps=listed)
 
 

@@ -14,8 +14,8 @@ from ringbound import InputError, Problem, load
 from ringbound.verify.certificates import check_certificate
 from ringbound.verify.certificates.checker import proved
 from ringbound.verify.certificates.costs import ExactCosts
-from ringbound.verify.certificates.document import Certificate, Damaged, fingerprint
-from ringbound.verify.certificates.replay import Refuted
+from ringbound.verify.certificates.document import Certificate, fingerprint
+from ringbound.verify.certificates.refusals import Damaged, Refuted
 
 # Users keep such files: never change these two.
 PROBLEM, STORED = load(Path(__file__).with_name("sample.wcsp")), Path(__file__).with_name("version1.json")
@@ -76,7 +76,7 @@ def test_a_false_claim_is_named(check, changes, reason):
     ("changes", "message"),
     [
         ({"format": "other"}, "not a Ringbound certificate"),
-        ({"version": 3}, "version: 3 needs a later Ringbound"),
+        ({"version": 4}, "version: 4 needs a later Ringbound"),
         ({"status": "best"}, "status: must be one of"),
         ({"bound": math.nan}, "bound: must be a number"),
         ({"value": "2"}, "value: must be a number"),

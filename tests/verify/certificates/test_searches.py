@@ -15,8 +15,9 @@ from ringbound.algorithms.auto.methods import METHODS
 from ringbound.verify.certificates import check_certificate, write_certificate
 from ringbound.verify.certificates.checker import proved
 from ringbound.verify.certificates.costs import ExactCosts
-from ringbound.verify.certificates.document import Certificate, Damaged, read
-from ringbound.verify.certificates.replay import Refuted
+from ringbound.verify.certificates.document import Certificate, read
+from ringbound.verify.certificates.packed import numbers
+from ringbound.verify.certificates.refusals import Damaged, Refuted
 
 # Users keep such files: never change this one, nor its problem.
 STORED = Path(__file__).with_name("version2-search.json")
@@ -88,7 +89,7 @@ def test_a_false_step_is_rejected(check, changes, reason):
         {"records": RECORDS[1:]},
         {"records": [0, -1, 0]},
         {"records": [2, 6, 0]},
-        {"records": [5, 0, 0]},
+        {"records": [9, 0, 0]},
         {"records": [0, 0, 2**63]},
         {"more": 1},
         {"steps": lambda _: [["search"]]},
@@ -101,12 +102,10 @@ def test_a_malformed_step_is_refused(check, changes):
         check(**changes)
 
 
-@pytest.mark.parametrize(
-    "limit", ["document.MAX_SEARCH_RECORDS", "document.MAX_SEARCH_ENTRIES", "replay.MAX_SEARCH_READS"]
-)
+@pytest.mark.parametrize("limit", ["shapes.MAX_RECORDS", "shapes.MAX_ARGUED_ENTRIES", "arguments.subproblem.MAX_READS"])
 def test_a_search_past_a_limit_is_refused(check, limit, monkeypatch):
     monkeypatch.setattr(f"ringbound.verify.certificates.{limit}", 10)
-    with pytest.raises(InputError, match="takes the searches past 10"):
+    with pytest.raises(InputError, match="takes the arguments past 10"):
         check()
 
 
@@ -143,7 +142,9 @@ def test_no_change_to_a_real_search_proves_more_than_the_optimum(seed, tmp_path,
     result = solve(problem, iterations=100, certify=True)
     assert write_certificate(result, tmp_path / "c.json").status == "optimal"
     honest, costs, rejected = read(tmp_path / "c.json"), ExactCosts(problem), 0
-    assert honest.version == 2 and honest.steps[-1][0] == "search"
+    assert honest.version == 3 and [step[0] for step in honest.steps[-2:]] == ["search", "records"]
+    columns = [numbers(column, "") for column in honest.steps.pop()[1:]]
+    honest.steps[-1][1]["records"] = np.column_stack(columns).ravel().tolist()
     for trial in range(60):
         steps = copy.deepcopy(honest.steps)
         search, place = steps[-1][1], 3 * int(rng.integers(len(steps[-1][1]["records"]) // 3))
@@ -156,7 +157,7 @@ def test_no_change_to_a_real_search_proves_more_than_the_optimum(seed, tmp_path,
             # Without the assignment, nothing keeps the bound at or under the optimum but the checker's reasoning.
             kept = [step for step in steps if step[0] != "remove" or len(step) == 4]
             assert proved(
-                costs, Certificate("", "unknown", None, None, None, honest.scale, honest.clusters, kept, 2)
+                costs, Certificate("", "unknown", None, None, None, honest.scale, honest.clusters, kept, 3)
             ).bound <= optimum(problem)
         except (Refuted, Damaged):
             rejected += 1

@@ -20,7 +20,7 @@ from ringbound.verify.certificates.checker import proved
 from ringbound.verify.certificates.costs import ExactCosts
 from ringbound.verify.certificates.document import Certificate, fingerprint
 from ringbound.verify.certificates.paths import ShortestPaths
-from ringbound.verify.certificates.replay import Refuted
+from ringbound.verify.certificates.refusals import Refuted
 from ringbound.verify.diagrams import read_diagrams
 
 INF = math.inf
@@ -125,7 +125,7 @@ def test_damage_is_located(check, stored, changes, message):
 
 
 def test_a_huge_expansion_is_refused_before_it_is_built(check, monkeypatch):
-    monkeypatch.setattr("ringbound.verify.certificates.document.MAX_EXPANDED_ENTRIES", 99)
+    monkeypatch.setattr("ringbound.verify.certificates.shapes.MAX_EXPANDED_ENTRIES", 99)
     with pytest.raises(InputError, match="expanded: the diagrams as tables would pass the limit"):
         check(True)
 

@@ -14,7 +14,7 @@ from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
 from ringbound.engine.arrays import Floats, Ints, row_entries
 from ringbound.engine.problem import proof
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import MAX_SEARCH_ENTRIES, MAX_SEARCH_READS, MAX_SEARCH_RECORDS, Branching
+from ringbound.engine.problem.proof import MAX_ARGUED_ENTRIES, MAX_READS, MAX_RECORDS, Argument
 
 _HALVINGS = 5  # of the range in which the largest total whose proof fits must lie
 
@@ -28,10 +28,10 @@ class Searched(NamedTuple):
     weights: Floats | None
 
 
-def branchings(part: Part, components: list[Searched]) -> list[tuple[Branching | None, float]]:
+def branchings(part: Part, components: list[Searched]) -> list[tuple[Argument | None, float]]:
     """For each component the best step that fits within the limits, and the bound that it proves."""
-    proved, records, reads = list[tuple[Branching | None, float]](), MAX_SEARCH_RECORDS, MAX_SEARCH_READS
-    entries = MAX_SEARCH_ENTRIES
+    proved, records, reads = list[tuple[Argument | None, float]](), MAX_RECORDS, MAX_READS
+    entries = MAX_ARGUED_ENTRIES
     for component in components:
         entries -= len(component.costs.tables) + len(component.costs.unary)
         low, high, best = 0, component.total + 1, None
@@ -62,7 +62,7 @@ def _logged(component: Searched, total: int, records: int, reads: int) -> tuple[
     return diver.search.log[: 4 * diver.registers[state.LOGGED]].reshape(-1, 4), read
 
 
-def _step(part: Part, component: Searched, gain: int, log: Ints) -> Branching:
+def _step(part: Part, component: Searched, gain: int, log: Ints) -> Argument:
     costs, graph = component.costs, component.costs.graph
     kind, where, value, number = log.T
     moves, unsupported = kind == proof.MOVE, (kind == proof.MOVE) & (number >= state.DEAD)
@@ -70,12 +70,12 @@ def _step(part: Part, component: Searched, gain: int, log: Ints) -> Branching:
     number = np.where(kind == proof.SPLIT, start + number, number * ~unsupported)
     records = np.column_stack([np.where(unsupported, proof.UNSUPPORTED, kind), start + value, number])
     edges = part.graph.incident[row_entries(part.graph.incident_start, component.variables)]
-    return Branching(
+    return Argument(
+        "search",
         tuple(part.variable_ids[component.variables].tolist()),
         tuple(np.arange(size) for size in graph.size.tolist()),
         tuple(part.factor_region(factor) for factor in np.unique(part.graph.edge_factor[edges]).tolist()),
         costs.scale,
-        gain,
-        costs.opening,
-        records,
+        {"gain": gain, "opening": costs.opening},
+        [tuple(records[start : start + 2**16].T) for start in range(0, len(records), 2**16)],
     )

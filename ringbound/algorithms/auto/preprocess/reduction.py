@@ -13,7 +13,7 @@ from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.problem.graph import make_graph
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import Branching, Dominated, Move, Proof, Region, Remove, Step
+from ringbound.engine.problem.proof import Argument, Dominated, Move, Proof, Region, Remove, Step
 from ringbound.engine.structure.forest import label_components
 
 _MAX_PADDING = 2**24  # zeros written at removed values; any beginning of a proof is a proof
@@ -113,7 +113,7 @@ def _widened(proof: Proof, alive: Mapping[int, Flags]) -> Iterator[Step]:
     for step in proof.steps():
         if isinstance(step, Remove):
             yield step._replace(entries=np.flatnonzero(_tuples(step.region.scope, alive))[step.entries])
-        elif isinstance(step, Branching):
+        elif isinstance(step, Argument):
             pairs = zip(step.variables, step.values, strict=True)
             yield step._replace(values=tuple(np.flatnonzero(alive[variable])[values] for variable, values in pairs))
         elif isinstance(step, Dominated):

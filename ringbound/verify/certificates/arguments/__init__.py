@@ -1,0 +1,14 @@
+"""The kinds of argument by which a certificate shows that some regions cannot all be near their minima at once.
+
+Each is a module with the `KEYS` of its evidence, and `gain(subproblem, evidence, records)`: what the tables of the
+subproblem add up to at least, at every allowed assignment. It raises `Damaged` or `Refuted` if it is not convinced.
+"""
+
+from types import ModuleType
+
+from ringbound.verify.certificates.arguments import contexts, search
+
+ARGUMENTS: dict[str, ModuleType] = {
+    "contexts": contexts,
+    "search": search,
+}

@@ -1,0 +1,72 @@
+"""What an argument is about: copies of some regions, in 64-bit integers."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ringbound.engine.arrays import Array, Ints
+from ringbound.engine.problem.proof import MAX_READS
+from ringbound.verify.certificates.refusals import Refuted, insist
+from ringbound.verify.certificates.regions import Regions
+
+LARGEST, FORBIDDEN = 2**60, 2**61  # an allowed entry is lowered to the first, which is always sound
+
+Records = Iterator[list[Ints]]  # batches of columns
+
+
+class Allowance:
+    """What is left of the entries that checking a certificate's arguments may read."""
+
+    def __init__(self) -> None:
+        self.left = MAX_READS
+
+    def spend(self, reads: int) -> None:
+        self.left -= int(reads)
+        insist(self.left >= 0, None, f"takes the arguments past {MAX_READS:,} reads")
+
+
+class Subproblem:
+    """The variables and their values are those listed, numbered from 0. There is a table for each scope.
+
+    The first `len(sizes)` tables are the variables' own. Each has an axis per variable, and holds the region's entries
+    less their minimum, times the ratio, rounded down. No allowed assignment adds up to more than `worst`.
+    """
+
+    def __init__(self, regions: Regions, names: list[str], given: dict[str, Any], allowance: Allowance) -> None:
+        self.allowance, self._ratio, self._grain = allowance, Fraction(*given["ratio"]), 0
+        self.sizes, self.worst = [len(listed) for listed in given["values"]], 0
+        local, places = {variable: place for place, variable in enumerate(given["variables"])}, []
+        for variable, listed in zip(given["variables"], given["values"], strict=True):
+            if set(regions.alive[variable].tolist()).difference(listed):
+                raise Refuted("leaves a value out of its argument")
+            places.append(np.searchsorted(listed, regions.alive[variable]))
+        self.scopes = [[local[variable] for variable in regions.whole_scope(name)] for name in names]
+        self.tables: list[Ints] = []
+        for name, scope in zip(names, self.scopes, strict=True):
+            table = self._copy(regions.tables[name], regions.minima[name], regions.limit)
+            table, shape = table.reshape([len(places[v]) for v in scope]), tuple(self.sizes[v] for v in scope)
+            if table.shape != shape:
+                table, alive = np.full(shape, FORBIDDEN), table
+                table[np.ix_(*(places[variable] for variable in scope))] = alive
+            self.tables.append(table)
+        allowance.spend(sum(table.size for table in self.tables))
+
+    def unscaled(self, gain: int) -> int:
+        """A gain in the regions' own numbers. Their excesses are all multiples of one grain, and so is any sum."""
+        return math.ceil(gain / self._ratio / self._grain) * self._grain if gain else 0
+
+    def _copy(self, table: Array, least: int, limit: int) -> Ints:
+        allowed, (times, over) = table < limit, self._ratio.as_integer_ratio()
+        excess = np.where(allowed, table - least, 0)
+        if self._grain != 1:
+            self._grain = math.gcd(self._grain, int(np.gcd.reduce(excess, axis=None)))
+        highest = int(excess.max())
+        self.worst += min(highest * times // over, LARGEST)
+        if times > 1 and over == 1 and excess.dtype != object and times <= LARGEST:
+            excess = np.minimum(excess, LARGEST // times + 1)  # so that the product fits
+        elif max(highest, 1) * times >= 2**63 or over >= 2**63:
+            excess = excess.astype(object)
+        return np.where(allowed, np.minimum(excess * times // over, LARGEST), FORBIDDEN).astype(np.int64, copy=False)
