@@ -8,9 +8,7 @@ class Pairing(Agent):
     def costs(self, *free, without=None):
         """The own constraints as one table over the `free` variables, while the others keep their values."""
         kept = {variable: value for variable, value in self.values.items() if variable not in free}
-        tables = [factor.given(kept) for factor in self.constraints(self.me) if without not in factor.scope]
-        self.count_checks(sum(table.table.size for table in tables[1:]))
-        return combine(*tables)
+        return combine(*(factor.given(kept) for factor in self.constraints(self.me) if without not in factor.scope))
 
     def best_move(self, costs):
         return costs.given(self.values).item() - marginalize(costs).item(), costs.best()

@@ -34,6 +34,8 @@ class Events(Protocol):
 
     def set_timer(self, delay: float, tag: Hashable) -> None: ...
 
+    def declare_checks(self, entries: int) -> None: ...
+
 
 class Agent:
     """One agent of an algorithm. Override the `on_` methods, and yield from `run` or `run_rounds` in the algorithm.
@@ -120,8 +122,8 @@ class Agent:
         self._events.set_timer(delay, tag)
 
     def count_checks(self, entries: int) -> None:
-        """Record that this agent has just read so many table entries."""
-        self.net.link.count_checks(entries)
+        """Count by hand: from its first call on, what this agent reads of its constraints counts only as it says."""
+        self._events.declare_checks(entries)
 
     def run(
         self,

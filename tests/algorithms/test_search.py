@@ -9,6 +9,7 @@ import pytest
 from oracle import assert_sound, optimum, small_problem
 
 from ringbound import Problem, Simulator, improving, solve
+from ringbound.algorithms.search.afb import AFB
 from ringbound.engine.patterns import nodes
 from ringbound.errors import TooLargeError
 from ringbound.semiring import MIN_MAX
@@ -73,6 +74,22 @@ def test_syncbb_visits_the_nodes_of_central_branch_and_bound():
 def test_forward_bounding_saves_cycles():
     plain, bounding = (solve(dense(8, 4), name, runtime="agents").metrics for name in ("syncbb", "afb"))
     assert bounding["cycles"] < plain["cycles"]
+
+
+def test_afb_jumps_back_only_to_hopeless_prefixes(monkeypatch):
+    problem, shortest_hopeless, jumps = dense(7, 3, density=0.3), AFB.shortest_hopeless, []
+    every = np.array(list(itertools.product(range(3), repeat=7)))
+    costs = np.array([problem.evaluate(assignment) for assignment in every])
+
+    def checked(node):
+        length = shortest_hopeless(node)
+        if length < node.place:
+            jumps.append(length)
+            assert costs[(every[:, node.order[:length]] == node.prefix[:length]).all(axis=1)].min() >= node.upper
+        return length
+
+    monkeypatch.setattr(AFB, "shortest_hopeless", checked)
+    assert solve(problem, "afb", runtime="agents").value == costs.min() and jumps
 
 
 @pytest.mark.parametrize(("name", "parameters"), [("dpop", {}), ("mb-dpop", {"k": 9})])

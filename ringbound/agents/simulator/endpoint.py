@@ -1,5 +1,6 @@
 """What the simulated world sees of an agent: its mailboxes, its clocks and its router."""
 
+from abc import abstractmethod
 from collections import defaultdict, deque
 from collections.abc import Hashable
 from typing import Any
@@ -30,6 +31,10 @@ class Endpoint(HostLink):
         self.cycle, self.time, self.checks = 0, 0.0, 0
         self.resting = 0, 0.0, 0
         self.handlers: tuple[Agent, Observer, bool] | None = None
+
+    @abstractmethod
+    def count_operands(self, entries: int) -> None:
+        """Record the entries that an operation on whole factors has read."""
 
     def open(self, message: Message) -> Any:
         """Catch up with a message's clocks, and give its payload."""

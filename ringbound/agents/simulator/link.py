@@ -42,6 +42,7 @@ class SimulatedLink(Endpoint):
     def __init__(self, world: World, me: int, contacts: list[int], planning: Planning, has_large_hosts: bool) -> None:
         super().__init__(me, contacts, planning, has_large_hosts)
         self._world, self._exchanges = world, dict[Hashable, _Exchange]()
+        self._operands: int | None = 0  # the entries counted so; None once the agent counts them by hand
 
     def send(self, host: int, kind: str, payload: Any, tag: Hashable = None) -> None:
         message = self._world.carry(self, host, kind, encode(payload))
@@ -101,6 +102,15 @@ class SimulatedLink(Endpoint):
     def count_checks(self, entries: int) -> None:
         self.checks += int(entries)
         self.time += int(entries) * self._world.check_time
+
+    def count_operands(self, entries: int) -> None:
+        if self._operands is not None:
+            self._operands += 0 if self.in_setup else entries
+            self.count_checks(entries)
+
+    def declare_checks(self, entries: int) -> None:
+        self.count_checks(max(entries - (self._operands or 0), 0))  # the first may be about what has been counted
+        self._operands = None
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:

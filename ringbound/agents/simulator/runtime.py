@@ -15,6 +15,7 @@ from ringbound.agents.simulator.accounts import Log
 from ringbound.agents.simulator.delivery import Medium, parse_delay
 from ringbound.agents.transport.messaging import PLANNINGS, Planning
 from ringbound.agents.transport.splitting import agents_of, own_share, split, stitch
+from ringbound.engine.counting import reader
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.part import Part
@@ -76,6 +77,7 @@ class Simulator:
         shares: dict[int, Progress] = {}
 
         def live(part: Part, link: SimulatedLink) -> None:
+            reader.set(link)  # each greenlet has its own
             with link.setting_up():
                 link.router.join_tree()
             for progress in program(Network(part, link, settings.clock, settings.seed, 1, settings.certify)):

@@ -19,6 +19,7 @@ from ringbound.agents.simulator.delivery import MAX_ATTEMPTS, Medium
 from ringbound.agents.simulator.endpoint import Endpoint, Mailbox, Message
 from ringbound.agents.transport.wire import Raw, decode
 from ringbound.engine.clock import Clock
+from ringbound.engine.counting import reader
 from ringbound.engine.gc_pause import gc_paused
 from ringbound.engine.runtime import Progress, RunFailed
 from ringbound.errors import UsageError
@@ -100,7 +101,7 @@ class World:
         now = max(link.time for link in self.links)
         for link, agent in zip(self.links, agents, strict=True):
             link.time = now
-            agent.on_start()
+            _as(link, agent.on_start)
         progress = None
         while progress is None or events:
             now += 1
@@ -111,9 +112,9 @@ class World:
                     self.clock.check()
                 if sender is None:
                     self.links[host].catch_up(*message[1:])
-                    agents[host].on_timer(key)
+                    _as(self.links[host], agents[host].on_timer, key)
                 else:
-                    agents[host].on_message(sender, str(key), self.links[host].open(message))
+                    _as(self.links[host], agents[host].on_message, sender, str(key), self.links[host].open(message))
             progress = observe(agents, not events) if stirred or progress is None else progress
             yield progress
         for link in self.links:
@@ -177,6 +178,15 @@ class World:
         """What has been spent so far. No agent is in set-up when this is asked."""
         solving = [(link.cycle, link.time, link.checks) for link in self.links]
         return _phase(solving, self.ledgers[0]) | {"setup": _phase([k.resting for k in self.links], self.ledgers[1])}
+
+
+def _as(link: Endpoint, handler: Callable[..., None], *arguments: Any) -> None:
+    """Call a handler, and count what it reads for this agent."""
+    before = reader.set(link)
+    try:
+        handler(*arguments)
+    finally:
+        reader.reset(before)
 
 
 def _phase(clocks: list[tuple[int, float, int]], ledger: Ledger) -> dict[str, Any]:

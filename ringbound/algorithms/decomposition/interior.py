@@ -31,7 +31,7 @@ class Interior:
     """
 
     def __init__(self, net: Network, factors: Ints, memory: float) -> None:
-        part, graph, self._outer = net.part, net.graph, net
+        part, graph = net.part, net.graph
         edges, arities = row_entries(graph.scope_start, factors), np.diff(graph.scope_start)[factors]
         self.variables, scopes = np.unique(graph.edge_variable[edges], return_inverse=True)
         self._slots = row_entries(graph.value_start, self.variables)
@@ -59,7 +59,6 @@ class Interior:
         self._net.unary[:] = unary[self._slots]
         totals, decode = collect(self._net, self._tree)
         assignment[self.variables] = decode()
-        self._outer.link.count_checks(int(self._tree.clique_entries))
         return totals
 
 

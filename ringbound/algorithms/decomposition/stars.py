@@ -51,11 +51,6 @@ class Stars:
         self._value_slot = row_entries(graph.value_start, shares.edge_variable)
         self._slot_arity = np.repeat(self._arity, np.diff(shares.edge_start))
         self._multipliers, self._messages = net.moved[self._edge_slot], np.zeros(len(self._edge_slot))
-        entries = net.part.table_sizes[graph.edge_factor]
-        self._entries, self._entries_given_centres = (
-            int(entries.sum()),
-            int((entries // np.diff(graph.edge_start)).sum()),
-        )
         # A star has as many members as its centre has appearances in all stars.
         self._members = 1.0 + reduce_rows(np.add, (arity - 1)[graph.incident], graph.incident_start, 0)
         with net.link.setting_up():
@@ -65,7 +60,6 @@ class Stars:
         """Each centre's best value in its own star. Afterwards a variable of the network holds its whole star."""
         net, slots = self.net, self._centre_slots
         net.fitted(write_messages)(self._shares, net.tables, self._multipliers, self._centres, self._messages)
-        net.link.count_checks(self._entries)
         paid = np.bincount(self._edge_slot, self._multipliers, len(net.moved))
         net.moved[:] = (paid - _finite(self._messages[slots])) / self._slot_arity[slots]
         net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
@@ -86,7 +80,6 @@ class Stars:
         chosen, every = np.where(self._is_copy, UNDECIDED, centres[shares.edge_variable]), np.arange(len(self._centres))
         unused = np.empty(len(every))
         net.fitted(choose_tuples)(shares, net.tables, self._multipliers, every, chosen, unused, net.scratch)
-        net.link.count_checks(self._entries_given_centres)
         starts, votes = net.graph.value_start[:-1], np.zeros(len(net.unary))
         np.add.at(votes, (starts[shares.edge_variable] + chosen)[self._copies], 1.0)
         votes[starts + centres] += 1.5  # the centre's own vote breaks ties
@@ -103,7 +96,6 @@ class Stars:
         amounts, messages = self._multipliers.copy(), np.zeros(len(self._multipliers))
         amounts[slots] += centres[self._value_slot[slots]] * self._slot_arity[slots] - _finite(self._messages[slots])
         net.fitted(write_messages)(self._shares, net.tables, amounts, self._copies, messages)
-        net.link.count_checks(self._entries)
         return Marginals(centres, _finite(messages + self._multipliers) / self._slot_arity)
 
     def consensus(self, marginals: Marginals) -> Ints:

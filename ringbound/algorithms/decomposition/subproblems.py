@@ -38,13 +38,14 @@ class Decomposition:
         part, graph, self.net = net.part, net.graph, net
         inside = inside_an_agent(part) & grouped
         try:
-            self._interior = Interior(net, np.flatnonzero(inside), memory) if inside.any() else None
+            with net.link.setting_up():
+                self._interior = Interior(net, np.flatnonzero(inside), memory) if inside.any() else None
         except TooLargeError as error:
             raise TooLargeError(f"inside an agent, {error}; grouped=false takes agents apart") from None
         self._singles = np.setdiff1d(part.own_variables, graph.edge_variable[inside[graph.edge_factor]])
         self._factors, self._own_factors = np.flatnonzero(~inside), part.own_factors[~inside[part.own_factors]]
         self._controlled = part.owned[graph.edge_variable] & ~inside[graph.edge_factor]
-        self._edges, self._entries = np.flatnonzero(self._controlled), int(part.table_sizes[~inside].sum())
+        self._edges = np.flatnonzero(self._controlled)
         with net.link.setting_up():
             self._chained = net.link.total("interior", bool(inside.any()), max)
 
@@ -55,7 +56,6 @@ class Decomposition:
         assignment, of_agents = self._solve_agents(net.moved, net.held)
         copies, of_factors = np.full(len(graph.edge_variable), UNDECIDED), np.empty(len(graph.table_start))
         net.fitted(choose_tuples)(graph, net.tables, net.moved, self._factors, copies, of_factors, net.scratch)
-        net.link.count_checks(self._entries)
         gradient = subgradient(graph, net.moved, self._controlled, self._controlled, assignment, copies)
         return Solutions(assignment, np.concatenate([of_agents, of_factors[self._own_factors]]), gradient)
 
@@ -68,7 +68,6 @@ class Decomposition:
         """Each agent's best values when it sees its factors' marginals in place of its own multipliers."""
         net, messages = self.net, np.zeros_like(self.net.moved)
         net.fitted(write_messages)(net.graph, net.tables, net.moved, self._edges, messages)
-        net.link.count_checks(int(net.part.table_sizes[net.graph.edge_factor[self._edges]].sum()))
         return self._solve_agents(-messages, np.empty_like(net.held))[0]
 
     def _solve_agents(self, moved: Floats, held: Floats) -> tuple[Ints, Floats]:

@@ -11,6 +11,7 @@ from ringbound.engine.algebra.elimination import add_up
 from ringbound.engine.algebra.factor import Factor, joint_sizes
 from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.arrays import Floats
+from ringbound.engine.counting import watched
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.cliques import JoinTree, Sizes, connected, fill_cliques, merged
 from ringbound.engine.patterns.codecs import CodecName
@@ -127,7 +128,6 @@ def decompose(net: Network, strategy: Strategy, table: Factor, r: int) -> Messag
     remainder = Remainder(table, r, net.clock)
     remainder.extract(())
     strategy.steer(remainder)
-    net.link.count_checks(remainder.entries_read)
     return remainder.functions
 
 
@@ -139,7 +139,6 @@ def partition(net: Network, plan: Plan, edge: Edge, functions: list[Factor], r: 
     while True:
         groups = Partition(functions, counted, r, net.clock)
         plan.strategy.steer(groups)
-        net.link.count_checks(groups.entries_read)
         entries = sum(math.prod(edge.separator.get(v, 1) for v in group.scope) for group in groups.groups)
         if entries <= allowed or r == 1 or len(groups.groups) == 1:
             return groups.groups
@@ -152,7 +151,7 @@ def least_of(net: Network, plan: Plan, functions: list[Factor], onto: Factor) ->
         return None
     if plan.narrow:
         return marginal(net, functions, onto.scope)
-    net.link.count_checks(sum(function.table.size for function in functions))
+    functions = [Factor(f.scope, watched(f.table), f.semiring) for f in functions]
     shared, semiring = set(onto.scope), net.semiring
     apart = functools.reduce(
         semiring.times, (f.table.min() for f in functions if shared.isdisjoint(f.scope)), semiring.one

@@ -45,7 +45,6 @@ def pessimistic(net: Network, forest: Relaxation) -> Network:
 
     part = with_changed_tables(net.part, forest.cut, assume_the_worst)
     worst.graph, worst.tables = part.graph, part.tables
-    net.link.count_checks(int(part.table_sizes[net.graph.edge_factor[forest.cut]].sum()))
     return worst
 
 

@@ -45,7 +45,6 @@ class Searcher(Node):
     def costs(self, values: Mapping[int, int]) -> Floats:
         """What the own constraints cost at each own value, given these values and at least whatever the others are."""
         left = [factor.given(values) for factor in self.factors]
-        self.net.link.count_checks(sum(factor.table.size for factor in left[1:]))
         least = (f if f.scope == self._nothing.scope else marginalize(f, onto=[self.variable]) for f in left)
         return combine(self._nothing, *least).table
 

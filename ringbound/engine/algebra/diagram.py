@@ -14,6 +14,7 @@ from ringbound.engine.algebra.layers import Layer, Layers
 from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.algebra.paths import NODES, VALUES, all_messages
 from ringbound.engine.arrays import Array
+from ringbound.engine.counting import count_operands
 from ringbound.errors import TooLargeError
 from ringbound.semiring import MIN_SUM, Semiring
 
@@ -64,6 +65,7 @@ class Diagram(Factor):
             )
         if not self.layers and len(self.added) == 1:
             return next(iter(self.added.values()))
+        count_operands(entries if self.layers else 0)
         state, total = np.zeros((), np.int64), np.asarray(self.semiring.one)
         for class_of, targets, weights in self.layers or ():
             total = self.semiring.apply("times", total[..., None], weights.T[state][..., class_of])
@@ -96,9 +98,11 @@ class Diagram(Factor):
             elif kept:
                 kind, (own, reached, so_far) = class_of[values[variable]], kept[-1]
                 kept[-1] = own, targets[kind][reached], times(so_far, weights[kind][reached])
+                count_operands(reached.size)
             else:
                 arc = class_of[values[variable]], state
                 state, constant = targets[arc], times(constant, weights[arc])
+                count_operands(1)
         for variable in self.added.keys() & values.keys():
             constant = times(constant, self.added[variable][values[variable]])
         added = {key: table for key, table in self.added.items() if key not in values} | {None: np.asarray(constant)}
@@ -191,6 +195,7 @@ class Diagram(Factor):
         for variable in self.added.keys() - {None}:
             amounts[places[variable]] = self.added[variable]
         room, out = np.empty(2 * layers.records[-1, NODES] + 2 + layers.classes.max(), semiring.dtype), amounts.copy()
+        count_operands(2 * self.arcs)
         all_messages.over(semiring)(
             layers.records.ravel(), layers.class_of, layers.targets, layers.weights, amounts, room, out
         )

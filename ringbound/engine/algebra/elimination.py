@@ -12,6 +12,7 @@ from ringbound.engine.algebra.operators import combine, marginalize, warn_of_unk
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Array, Floats, offsets
 from ringbound.engine.clock import Clock
+from ringbound.engine.counting import Watched, count_operands
 from ringbound.engine.jit.kernel import may_compile
 from ringbound.semiring import Semiring
 
@@ -28,7 +29,8 @@ def _small_joint() -> int:
 def eliminate(factors: Sequence[Factor], onto: Iterable[Hashable] = (), clock: Clock | None = None) -> Factor:
     """Combine the factors and marginalize onto those of `onto` that they mention, in that order.
 
-    Unless the joint table is small or holds Python objects, this is one compiled pass that never builds it.
+    Unless the joint table is small or holds Python objects, this is one compiled pass that never builds it. Either
+    way, each of its entries counts as one constraint check.
     """
     sizes, semiring = joint_sizes(factors), factors[0].semiring
     onto = [onto] if isinstance(onto, str) and (onto in sizes or not set(onto) <= sizes.keys()) else list(onto)
@@ -36,7 +38,9 @@ def eliminate(factors: Sequence[Factor], onto: Iterable[Hashable] = (), clock: C
     kept = [variable for variable in onto if variable in sizes]
     entries = math.prod(sizes.values())
     if entries <= _small_joint() or semiring.dtype is object:
-        return Factor(kept, marginalize(combine(*factors), onto=kept).aligned(kept), semiring)
+        count_operands(entries)
+        unwatched = (Factor(f.scope, np.asarray(f.table), semiring) if _is_watched(f) else f for f in factors)
+        return Factor(kept, marginalize(combine(*unwatched), onto=kept).aligned(kept), semiring)
     number = {variable: index for index, variable in enumerate(sizes)}
     scopes = [[number[variable] for variable in scope] for scope in (*(f.scope for f in factors), kept)]
     dropped = sorted(set(number.values()) - set(scopes[-1]))
@@ -61,6 +65,10 @@ def eliminate(factors: Sequence[Factor], onto: Iterable[Hashable] = (), clock: C
     return Factor(kept, pool[starts[-2] :].reshape(shape).copy(), semiring)
 
 
+def _is_watched(factor: Factor) -> bool:
+    return type(factor) is Factor and type(factor.table) is Watched
+
+
 def add_up(factors: Sequence[Factor], order: Iterable[Hashable], clock: Clock) -> list[Factor]:
     """At most one table in place of any number, with its variables in the given order."""
     total, variables = list(factors[:1]), list(order)
@@ -73,6 +81,7 @@ def add_up(factors: Sequence[Factor], order: Iterable[Hashable], clock: Clock) -
 def run_buckets(plan: Buckets, pool: Array, entries: Floats, semiring: Semiring, clock: Clock) -> None:
     """Run every bucket, in slices short enough for the clock and Ctrl-C. `entries` is each one's joint size."""
     run = eliminate_buckets.over(semiring)
+    count_operands(int(entries.sum()))
     done = np.concatenate([[0], np.cumsum(entries * np.maximum(1, np.diff(plan.input_start) / _USUAL_INPUTS))])
     call = run.compiled if entries.sum() > _small_joint() and semiring.dtype is not object else run
     begin = 0

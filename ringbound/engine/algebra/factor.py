@@ -8,6 +8,7 @@ import numpy as np
 
 from ringbound.engine.algebra.table import Scope, Table
 from ringbound.engine.arrays import Array
+from ringbound.engine.counting import Watched
 from ringbound.engine.display import as_html, as_text, listing, preview
 from ringbound.errors import UsageError
 from ringbound.semiring import MIN_SUM, Semiring
@@ -28,13 +29,13 @@ class Factor(Table):
 
     def __init__(self, scope: Iterable[Hashable], table: Any, semiring: Semiring = MIN_SUM) -> None:
         self.scope: Scope = (scope,) if isinstance(scope, str) else tuple(scope)
-        self.table: Array = np.asarray(table, dtype=semiring.dtype)
+        self.table: Array = (np.asanyarray if type(table) is Watched else np.asarray)(table, dtype=semiring.dtype)
         self.semiring = semiring
         if self.table.ndim != len(self.scope) or len(set(self.scope)) != len(self.scope):
             raise UsageError(f"a table of shape {self.table.shape} needs {self.table.ndim} distinct variables: {scope}")
 
     def __repr__(self) -> str:
-        return f"Factor({self.scope}, {np.array2string(self.table, separator=', ')}, {self.semiring.name})"
+        return f"Factor({self.scope}, {np.array2string(np.asarray(self.table), separator=', ')}, {self.semiring.name})"
 
     def __str__(self) -> str:
         return as_text(*self._preview())

@@ -1,10 +1,10 @@
 """What variables and factors hold once amounts have moved, for many at a time."""
 
 from ringbound.engine.arrays import Array, Ints
-from ringbound.engine.factors.diagram.answers import best_path
+from ringbound.engine.factors.diagram.answers import arcs_on, best_path
 from ringbound.engine.factors.questions import forget, is_diagram, message
 from ringbound.engine.factors.table.answers import UNDECIDED, table_message
-from ringbound.engine.jit.kernel import kernel
+from ringbound.engine.jit.kernel import Reading, kernel
 from ringbound.engine.jit.primitives import (
     HAS_DIAGRAMS,
     ONE,
@@ -44,7 +44,7 @@ def refresh_holdings(graph: Graph, unary_: Array, moved_: Array, held_: Array) -
         held[slot] = divide(unary[slot], held[slot])
 
 
-@kernel
+@Reading
 def site_optima(
     graph: Graph,
     tables_: Array,
@@ -54,19 +54,20 @@ def site_optima(
     factors: Ints,
     out: Array,
     scratch: Array,
-) -> None:
+) -> int:
     """The best entry of each of the variables, then of each of the factors, from the tables and amounts alone."""
-    g, tables, moved, vector = raw(graph), raw(tables_), raw(moved_), raw(scratch)
+    g, tables, moved, vector, reads = raw(graph), raw(tables_), raw(moved_), raw(scratch), 0
     refresh_holdings(graph, unary_, moved_, scratch[: len(unary_)])
     for k in range(len(variables)):
         out[k] = optimum(shifted(vector, value_start(g, variables[k])), size_of(g, variables[k]))
     for k in range(len(factors)):
         edge = first_edge(g, factors[k])
         forget(g, factors[k])
-        message(g, tables, moved, edge, vector)
+        reads += message(g, tables, moved, edge, vector)
         for value in range(edge_size(g, edge)):
             vector[value] = times(vector[value], moved[edge_start(g, edge) + value])
         out[len(variables) + k] = optimum(vector, edge_size(g, edge))
+    return reads
 
 
 def optimum(vector: Array, size: int) -> Array:
@@ -76,29 +77,32 @@ def optimum(vector: Array, size: int) -> Array:
     return best  # type: ignore[no-any-return]
 
 
-@kernel
-def write_messages(graph: Graph, tables_: Array, moved_: Array, edges: Ints, out_: Array) -> None:
+@Reading
+def write_messages(graph: Graph, tables_: Array, moved_: Array, edges: Ints, out_: Array) -> int:
     """Write what the factor tells the variable into each edge's vector of `out_`."""
-    g, tables, moved, out = raw(graph), raw(tables_), raw(moved_), raw(out_)
+    g, tables, moved, out, reads = raw(graph), raw(tables_), raw(moved_), raw(out_), 0
     for factor in range(len(graph.table_start) if HAS_DIAGRAMS else 0):
         forget(g, factor)
     for edge in edges:
-        message(g, tables, moved, edge, shifted(out, edge_start(g, edge)))
+        reads += message(g, tables, moved, edge, shifted(out, edge_start(g, edge)))
+    return reads
 
 
-@kernel
+@Reading
 def choose_tuples(
     graph: Graph, tables_: Array, moved_: Array, factors: Ints, chosen_: Ints, optima_: Array, scratch: Array
-) -> None:
+) -> int:
     """Complete each factor's values in `chosen_`, which has one per edge, to the first of its best tuples.
 
     Every host of a factor therefore breaks ties alike. `optima_` gets the best entry of each wholly undecided factor.
     """
     g, tables, moved, chosen = raw(graph), raw(tables_), raw(moved_), raw(chosen_)
-    optima, vector, given = raw(optima_), raw(scratch), stack_ints(32)
+    optima, vector, given, reads = raw(optima_), raw(scratch), stack_ints(32), 0
     for factor in factors:
         if HAS_DIAGRAMS and is_diagram(g, factor):  # only ever asked with all undecided
             optima[factor] = best_path(g, moved, factor, chosen)
+            for edge in range(g.scope_start[factor], g.scope_start[factor + 1]):
+                reads += arcs_on(g, edge)
             continue
         first = first_edge(g, factor)
         for axis in range(arity_of(g, factor)):
@@ -106,7 +110,7 @@ def choose_tuples(
         for axis in range(arity_of(g, factor)):
             if given[axis] != UNDECIDED:
                 continue
-            table_message(g, tables, moved, first + axis, given, vector)
+            reads += table_message(g, tables, moved, first + axis, given, vector)
             amounts = shifted(moved, edge_start(g, first + axis))
             choice, best = 0, times(vector[0], amounts[0])
             for value in range(1, edge_size(g, first + axis)):
@@ -116,3 +120,4 @@ def choose_tuples(
             given[axis] = chosen[first + axis] = choice
             if axis == 0:
                 optima[factor] = best
+    return reads

@@ -2,6 +2,7 @@
 
 `moved` has a vector per edge: the amount that the variable has moved to the factor. A factor holds its table combined
 with those amounts, and a variable its unary costs with them taken out. A removed value has moved `ZERO`.
+A message returns the number of entries that it has read.
 """
 
 from typing import Any
@@ -53,27 +54,25 @@ def entries_along(g: Graph, tables: Array, edge: int, values: Ints, out: Array) 
         out[value] = tables[first + value * stride]
 
 
-def message(g: Any, tables: Array, moved: Array, edge: int, out: Array) -> None:
+def message(g: Any, tables: Array, moved: Array, edge: int, out: Array) -> Any:
     """Marginalize a factor and the amounts on its other edges onto `edge`. Begin a series of these with `forget`."""
     if HAS_DIAGRAMS and is_diagram(g, g.edge_factor[edge]):
-        diagram_message(g, moved, g.size, g.no_roles, edge, MARGINAL, out)
-        return
+        return diagram_message(g, moved, g.size, g.no_roles, edge, MARGINAL, out)
     given = stack_ints(32)
     given[0] = given[1] = UNDECIDED
     for axis in range(2, arity_of(g, factor_of(g, edge))):
         given[axis] = UNDECIDED
-    table_message(g, tables, moved, edge, given, out)
+    return table_message(g, tables, moved, edge, given, out)
 
 
-def message_given(g: Graph, tables: Array, moved: Array, edge: int, known: Ints, role: Array, out: Array) -> None:
+def message_given(g: Graph, tables: Array, moved: Array, edge: int, known: Ints, role: Array, out: Array) -> Any:
     """The same when the variables have their `known` values, if any, except across cut edges."""
     if HAS_DIAGRAMS and is_diagram(g, g.edge_factor[edge]):
-        diagram_message(g, moved, known, role, edge, GIVEN, out)
-        return
+        return diagram_message(g, moved, known, role, edge, GIVEN, out)
     given, first = stack_ints(32), first_edge(g, factor_of(g, edge))
     for other in range(first, first + arity_of(g, factor_of(g, edge))):
         given[other - first] = UNDECIDED if role[other] == CUT else known[g.edge_variable[other]]
-    table_message(g, tables, moved, edge, given, out)
+    return table_message(g, tables, moved, edge, given, out)
 
 
 def violation(g: Any, moved: Array, edge: int, known: Ints, role: Array, value: int, again: bool) -> Any:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ringbound import interrupts
 from ringbound.engine import clock
+from ringbound.engine.counting import reader
 from ringbound.engine.jit import helpers, supply
 from ringbound.engine.jit.job import Job, fingerprint, type_of
 from ringbound.engine.jit.variant import Variant, in_python
@@ -46,7 +47,7 @@ class Kernel:
     def over(self, semiring: Semiring, uniform: int = 0, formula: Callable[..., None] | None = None) -> "Kernel":
         """This kernel in another semiring, perhaps specialised for a uniform graph, and with a formula inside."""
         if (key := (semiring, uniform, formula)) not in self._variants:
-            self._variants[key] = Kernel(self.kernel_function, self.source, Variant(*key), self.compiled_only)
+            self._variants[key] = type(self)(self.kernel_function, self.source, Variant(*key), self.compiled_only)
         return self._variants[key]
 
     def __call__(self, *arguments: Any) -> Any:
@@ -108,6 +109,22 @@ class Kernel:
             return False
         forced = self._interpreted_seconds > _PATIENCE_SECONDS or os.environ.get("RINGBOUND_COMPILE") == "always"
         return forced or helpers.want_everything() or _size(arguments) > _SMALL_ARGUMENTS
+
+
+class Reading(Kernel):
+    """A kernel that asks factors. Its result is, or ends with, the entries that they read, and those are counted."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return _counted(super().__call__(*arguments))
+
+    def compiled(self, *arguments: Any) -> Any:
+        return _counted(super().compiled(*arguments))
+
+
+def _counted(result: Any) -> Any:
+    if host := reader.get():
+        host.count_checks(result[-1] if isinstance(result, tuple) else result)
+    return result
 
 
 def may_compile() -> bool:

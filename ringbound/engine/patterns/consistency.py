@@ -8,7 +8,7 @@ import numpy as np
 
 from ringbound.engine.arrays import Array, Flags, Ints, reduce_rows, row_entries
 from ringbound.engine.factors.questions import forget, message
-from ringbound.engine.jit.kernel import kernel
+from ringbound.engine.jit.kernel import Reading
 from ringbound.engine.jit.primitives import ZERO, raw
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.exchange import share
@@ -47,8 +47,7 @@ def propagate(net: Network) -> None:
         net.moved[removed] = zero
 
         waiting, count = np.argsort(~is_waiting, kind="stable"), int(is_waiting.sum())
-        net.link.count_checks(int(net.part.table_sizes[is_waiting].sum()))
-        removals = net.part.general(remove_unsupported)(
+        removals, _ = net.part.general(remove_unsupported)(
             graph, net.tables, net.unary, net.moved, net.part.owned, waiting, count, is_waiting, log, net.scratch
         )
         net.removal_rounds += 1
@@ -74,7 +73,7 @@ def _removal_steps(part: Part, log: Ints, round_number: int) -> Iterator[tuple[t
         yield (REMOVALS, round_number), Remove(variable, np.array([value]), witness=factor)
 
 
-@kernel
+@Reading
 def remove_unsupported(
     graph: Graph,
     tables_: Array,
@@ -86,13 +85,13 @@ def remove_unsupported(
     is_waiting: Flags,
     log: Ints,
     scratch: Array,
-) -> int:
+) -> tuple[int, int]:
     """Revise the first `count` factors of the stack `waiting`, and those affected, until nothing changes.
 
-    Each removal adds its edge and value to `log`. Returns the number of removals.
+    Each removal adds its edge and value to `log`. Returns the numbers of removals and of entries read.
     """
     g, tables, moved, support = raw(graph), raw(tables_), raw(moved_), raw(scratch)
-    removals = 0
+    removals = reads = 0
     while count:
         count -= 1
         factor = waiting[count]
@@ -102,7 +101,7 @@ def remove_unsupported(
             variable = g.edge_variable[edge]
             if not owned[variable]:
                 continue
-            message(g, tables, moved, edge, support)
+            reads += message(g, tables, moved, edge, support)
             for value in range(g.size[variable]):
                 if support[value] != ZERO or unary[g.value_start[variable] + value] == ZERO:
                     continue
@@ -115,4 +114,4 @@ def remove_unsupported(
                     if affected != factor and not is_waiting[affected]:
                         is_waiting[affected], waiting[count] = True, affected
                         count += 1
-    return removals
+    return removals, reads

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Flags, Ints
+from ringbound.engine.arrays import Array, Flags
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import WIDE
 from ringbound.engine.jit.variant import Variant
@@ -45,7 +45,7 @@ def visiting(
     room = net.plans.get(buffers_key := (_room, buffers)) or net.plans.setdefault(buffers_key, _room(net, buffers))
     tables, moved, graph = read.pop("tables", net.tables), read.pop("moved", net.moved), read.pop("graph", net.graph)
     if net.link.simulates:
-        read.update(counting=True, checks=_checks(net))
+        read.update(counting=True, checks=np.zeros(1, np.int64))
     ready = functools.partial(run, graph, Site(tables, moved, formula.numbers(net.sweeps), *room, **read))
     if net.link.simulates:
         ready = functools.partial(_counted, net.link, memoryview(read["checks"]), ready)
@@ -57,14 +57,6 @@ def _counted(link: Link, checks: memoryview, run: Callable[..., Any], *arguments
     link.count_checks(checks[0])
     checks[0] = 0
     return result
-
-
-@planned
-def _checks(net: Network) -> Ints:
-    """A marginal reads a whole table, but of a diagram only its variable's share of the arcs."""
-    part, entries = net.part, net.part.table_sizes.copy()
-    entries[part.table_count :] //= np.diff(part.graph.scope_start)[part.table_count :]
-    return np.append(0, entries[part.graph.edge_factor])
 
 
 def _afresh(graph: Any, run: Callable[..., Any], *arguments: Any) -> Any:

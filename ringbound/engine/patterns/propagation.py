@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ringbound.engine.algebra.elimination import Combination, eliminate
-from ringbound.engine.algebra.factor import Factor, joint_sizes
+from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine
 from ringbound.engine.arrays import Array, Ints
+from ringbound.engine.counting import watched
 from ringbound.engine.jit.sums import rounded
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.cliques import FilledClique, JoinTree, Sizes
@@ -75,8 +76,7 @@ class Messages(NamedTuple):
 
 
 def marginal(net: Network, functions: Sequence[Factor], onto: Sequence[int] | Sizes = ()) -> Factor:
-    """`marginalize(combine(*functions), onto)`, counted as this host's work."""
-    net.link.count_checks(math.prod(joint_sizes(functions).values()))
+    """`marginalize(combine(*functions), onto)`, within the time limit."""
     return eliminate(functions, onto, net.clock)
 
 
@@ -199,11 +199,11 @@ def propagate_solution(
 
     def choose(clique: FilledClique, given: Values | None) -> list[Values]:
         values = chosen[clique.variable] = dict(given or {})
-        functions = [function.given(values) for function in messages.below(clique)]
+        functions = messages.below(clique)
         for variable, host in sorted(clique.decides.items()):
+            functions = [function.given(values) for function in functions]
             if (preferences := marginal(net, functions, [variable])).scope:
                 values |= preferences.best()
-                functions = [function.given(values) for function in functions]
                 if host == part.me:
                     own[variable] = values[variable]
                 else:
@@ -232,9 +232,8 @@ def propagate_bounds(
     """Over all hosts: the cost of the chosen tuples, the highest `lower`, and all `extracted`."""
     cost = float(net.semiring.one), 0.0
     for clique in jointree.cliques:
-        net.link.count_checks(len(clique.factors))
         for factor in clique.factors:
-            entry = float(factor.table[tuple(chosen[clique.variable][v] for v in factor.scope)])
+            entry = float(watched(factor.table)[tuple(chosen[clique.variable][v] for v in factor.scope)])
             cost = times_precisely(net.semiring, cost, (entry, 0.0))
 
     def join(one: _Bounds, other: _Bounds) -> _Bounds:

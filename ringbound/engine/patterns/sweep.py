@@ -97,7 +97,7 @@ def _run(
         if halo is not None:
             net.link.exchange("holding", holdings, halo)
         run_batches(rule, chosen, state, net.clock, net.threads, plain)
-        net.link.count_checks(sum(batch.entries for batch in chosen))
+        net.link.count_checks(sum(batch.entries for batch in chosen if not batch.diagram))  # a diagram counts its own
 
 
 @planned

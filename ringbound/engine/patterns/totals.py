@@ -81,8 +81,6 @@ def site_totals(net: Network, variables: Ints, factors: Ints, moved: Array) -> A
     """What each of the variables and then of the factors holds, marginalized to one number."""
     totals = np.empty(len(variables) + len(factors))
     net.fitted(site_optima)(net.graph, net.tables, net.unary, moved, variables, factors, totals, net.scratch)
-    if net.link.simulates:
-        net.link.count_checks(int(net.part.table_sizes[factors].sum()))
     return totals
 
 

@@ -19,7 +19,7 @@ from ringbound.engine.algebra.operators import marginalize
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Array, Floats, Ints
 from ringbound.engine.clock import Clock
-from ringbound.engine.factors.questions import is_diagram, message, message_given, violation
+from ringbound.engine.factors.questions import message, message_given, violation
 from ringbound.engine.jit.primitives import ONE, WIDE, ZERO, divide, times
 from ringbound.engine.jit.variant import Variant, in_python
 from ringbound.engine.problem import graph as indexing
@@ -62,7 +62,7 @@ class Site(NamedTuple):
     penalties: Floats = np.empty(0)  # a vector per edge
     penalised: bool = False
     counting: bool = False
-    checks: Ints = np.empty(0, np.int64)  # the entries read so far, and then what a marginal reads along each edge
+    checks: Ints = np.empty(0, np.int64)  # the entries read so far
 
 
 def room_for(length: int, buffers: int) -> tuple[Array, Array, Array, Array, Array]:
@@ -91,10 +91,13 @@ def listen(g: Graph, s: Site, unary: Array, variable: int, skipped: int) -> int:
     return degree
 
 
-def ask_marginal(g: Graph, s: Site, edge: int, out: Array) -> None:
+def _count(s: Site, entries: int) -> None:
     if s.counting:
-        s.checks[0] += s.checks[1 + edge]
-    message(g, s.tables, s.moved, edge, out)
+        s.checks[0] += entries
+
+
+def ask_marginal(g: Graph, s: Site, edge: int, out: Array) -> None:
+    _count(s, message(g, s.tables, s.moved, edge, out))
 
 
 def ask_held(g: Graph, s: Site, edge: int, out: Array) -> None:
@@ -106,9 +109,7 @@ def ask_held(g: Graph, s: Site, edge: int, out: Array) -> None:
 
 def ask_given(g: Graph, s: Site, edge: int, out: Array) -> None:
     """The marginal given the known values. Forbidden entries are counted apart."""
-    if s.counting:
-        s.checks[0] += _entries_given(g, s, edge)
-    message_given(g, s.tables, s.moved, edge, s.known, s.role, out)
+    _count(s, message_given(g, s.tables, s.moved, edge, s.known, s.role, out))
     again = False
     for value in range(edge_size(g, edge)):
         if out[value] == ZERO:
@@ -117,15 +118,6 @@ def ask_given(g: Graph, s: Site, edge: int, out: Array) -> None:
                 weight, s.penalties[slot] = 1 + s.penalties[slot], 0.0
             s.broken[value] += weight * violation(g, s.moved, edge, s.known, s.role, value, again)
             again = True
-
-
-def _entries_given(g: Graph, s: Site, edge: int) -> Any:
-    factor, entries = g.edge_factor[edge], s.checks[1 + edge]
-    if not is_diagram(g, factor):
-        for other in range(g.scope_start[factor], g.scope_start[factor + 1]):
-            if other != edge and s.role[other] != CUT and s.known[g.edge_variable[other]] >= 0:
-                entries //= edge_size(g, other)
-    return entries
 
 
 _QUESTIONS = {"marginal": ask_marginal, "held": ask_held, "given": ask_given}

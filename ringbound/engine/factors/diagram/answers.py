@@ -88,7 +88,13 @@ def _price_classes(g: Any, layer: Ints, moved: Array, known: Ints, role: Array, 
         g.by_class[g.class_of[layer[VALUES] + value]] = 0.0 if kind == DISTANCE else ONE
 
 
-def diagram_message(g: Any, moved: Array, known: Ints, role: Array, edge: int, kind: int, out: Array) -> None:
+def arcs_on(g: Any, edge: int) -> Any:
+    """A question counts as reading the arcs of its variable's layer."""
+    layer = _layer(g, g.layer_of[edge])
+    return layer[WIDTH] * layer[CLASSES]
+
+
+def diagram_message(g: Any, moved: Array, known: Ints, role: Array, edge: int, kind: int, out: Array) -> Any:
     (begin, end), own, counting = _ends(g, g.edge_factor[edge]), g.layer_of[edge], kind == DISTANCE
     valid = shifted(g.valid, 2 * (PASSES * (g.edge_factor[edge] - g.first_diagram) + kind))
     into, out_of = shifted(g.paths, 2 * kind * g.nodes), shifted(g.paths, (2 * kind + 1) * g.nodes)
@@ -106,6 +112,7 @@ def diagram_message(g: Any, moved: Array, known: Ints, role: Array, edge: int, k
     valid[0], valid[1] = own, own + 1
     touch_layer(g, edge)
     through(_layer(g, own), g.class_of, g.targets, g.weights, into, out_of, counting, g.by_class, out)
+    return arcs_on(g, edge)
 
 
 def best_path(g: Any, moved: Array, factor: int, chosen: Ints) -> Any:

@@ -1,5 +1,7 @@
 """A table's answers to the questions that kernels ask."""
 
+from typing import Any
+
 from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.jit.primitives import ONE, ZERO, plus, shifted, stack_ints, times
 from ringbound.engine.problem.graph import Graph, arity_of, edge_size, edge_start, factor_of, first_edge, size_of
@@ -27,29 +29,29 @@ def positions_along(g: Graph, edge: int, values: Ints) -> tuple[int, int]:
     return g.table_start[factor] + first, stride
 
 
-def table_message(g: Graph, tables: Array, moved: Array, edge: int, given: Ints, out: Array) -> None:
+def table_message(g: Graph, tables: Array, moved: Array, edge: int, given: Ints, out: Array) -> Any:
     """Marginalize a factor and the amounts on its other edges onto `edge`. `given[axis]` fixes a variable."""
     factor = factor_of(g, edge)
     first, table = first_edge(g, factor), shifted(tables, g.table_start[factor])
     if arity_of(g, factor) > 2:
-        _message_of_any_arity(g, table, moved, edge, given, out)
-        return
+        return _message_of_any_arity(g, table, moved, edge, given, out)
     # Strides, since a branch on which of the two variables asks could not be predicted.
     axis, columns = edge - first, edge_size(g, first + 1)
     own, across = columns + axis * (1 - columns), 1 + axis * (columns - 1)
     if given[1 - axis] != UNDECIDED:
         for value in range(edge_size(g, edge)):
             out[value] = table[value * own + given[1 - axis] * across]
-        return
+        return edge_size(g, edge)
     amounts = shifted(moved, edge_start(g, first + 1 - axis))
     for value in range(edge_size(g, edge)):
         total = times(table[value * own], amounts[0])
         for other in range(1, edge_size(g, first + 1 - axis)):
             total = plus(total, times(table[value * own + other * across], amounts[other]))
         out[value] = total
+    return edge_size(g, first) * columns
 
 
-def _message_of_any_arity(g: Graph, table: Array, moved: Array, edge: int, given: Ints, out: Array) -> None:
+def _message_of_any_arity(g: Graph, table: Array, moved: Array, edge: int, given: Ints, out: Array) -> Any:
     first, last = g.scope_start[g.edge_factor[edge]], g.scope_start[g.edge_factor[edge] + 1]
     free_edge, free_stride, digit = stack_ints(32), stack_ints(32), stack_ints(32)
     free, position, stride, own_stride = 0, 0, 1, 0
@@ -62,7 +64,7 @@ def _message_of_any_arity(g: Graph, table: Array, moved: Array, edge: int, given
             free_edge[free], free_stride[free], digit[free] = other, stride, 0
             free += 1
         stride *= edge_size(g, other)
-    size = edge_size(g, edge)
+    size, reads = edge_size(g, edge), 0
     for value in range(size):
         out[value] = ZERO
     while True:
@@ -71,12 +73,12 @@ def _message_of_any_arity(g: Graph, table: Array, moved: Array, edge: int, given
             amount = times(amount, moved[g.edge_start[free_edge[k]] + digit[k]])
         for value in range(size):
             out[value] = plus(out[value], times(table[position + value * own_stride], amount))
-        k = 0
+        k, reads = 0, reads + size
         while k < free and g.edge_start[free_edge[k]] + digit[k] + 1 == g.edge_start[free_edge[k] + 1]:
             position -= digit[k] * free_stride[k]
             digit[k] = 0
             k += 1
         if k == free:
-            return
+            return reads
         digit[k] += 1
         position += free_stride[k]

@@ -11,6 +11,7 @@ from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.layers import Layers
 from ringbound.engine.arrays import Array, Flags, Floats, Ints, finite_ranges, groups, offsets, read_only, spans
+from ringbound.engine.counting import count_in_set_up, count_operands, watched
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted, times
 from ringbound.engine.problem.graph import Graph, arity_of, edge_size, edge_start, first_edge
@@ -23,7 +24,7 @@ def as_table(part: Part, factor: int) -> Factor:
         return part.diagrams[factor - part.table_count]
     scope, start = part.scope(factor), part.graph.table_start[factor]
     table = part.tables[start : start + part.table_sizes[factor]].reshape(part.graph.size[scope])
-    return Factor(part.variable_ids[scope].tolist(), table, part.semiring)
+    return Factor(part.variable_ids[scope].tolist(), watched(table), part.semiring)
 
 
 def tables_of(part: Part, factors: Ints) -> tuple[Array, Ints]:
@@ -55,6 +56,7 @@ def with_changed_tables(part: Part, marked: Flags, change: Callable[[Array, Ints
         for alike in groups(np.hstack([shapes, marked[edges]])):
             entries = np.arange(shapes[alike[0]].prod())
             stack = part.tables[graph.table_start[factors[alike], None] + entries].reshape(-1, *shapes[alike[0]])
+            count_operands(stack.size)
             starts[factors[alike]] = sum(map(len, tables)) + len(entries) * np.arange(len(alike))
             tables.append(np.broadcast_to(change(stack, edges[alike]), stack.shape).ravel())
     return replace(part, graph=graph._replace(table_start=starts), tables=read_only(np.concatenate(tables)))
@@ -72,6 +74,7 @@ def edge_strides(graph: Graph) -> Ints:
 def factor_ranges(part: Part) -> tuple[Floats, Floats]:
     """Numbers between which each factor's finite entries lie."""
     count, of_diagrams = part.table_count, [np.sum(cast(Layers, d.layers).ranges, axis=1) for d in part.diagrams]
+    count_in_set_up(int(part.table_sizes.sum()))
     low, high = finite_ranges(part.tables, part.graph.table_start[:count], part.table_sizes[:count])
     return np.append(low, [pair[0] for pair in of_diagrams]), np.append(high, [pair[1] for pair in of_diagrams])
 
@@ -79,6 +82,7 @@ def factor_ranges(part: Part) -> tuple[Floats, Floats]:
 def influence(part: Part) -> Floats:
     """For each edge, the most that its variable alone can change a table's cost; or a diagram's whole range."""
     graph, count = part.graph, part.table_count
+    count_in_set_up(int(part.table_sizes @ np.diff(graph.scope_start)))
     weights = np.asarray(_influence(Graph(*graph[: len(Graph._fields)]), part.tables, part.table_sizes[:count]))
     for factor, diagram in enumerate(part.diagrams, count):
         layers = cast(Layers, diagram.layers)
