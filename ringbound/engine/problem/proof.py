@@ -22,6 +22,7 @@ MAX_CLUSTER_WORK = 2**31
 MAX_ARGUED_ENTRIES = 2**26
 MAX_RECORDS = 2**25
 MAX_READS = 2**33
+MAX_BATCH = 2**20  # records in one step
 
 # The kinds of a search's records. These numbers are part of the certificate's format.
 MOVE, UNSUPPORTED, PRUNE, SPLIT, LEAF, ABSORB, JOIN, MERGE, DOMINATE = range(9)

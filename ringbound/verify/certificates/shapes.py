@@ -7,7 +7,13 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.proof import MAX_ARGUED_ENTRIES, MAX_CLUSTER_ENTRIES, MAX_CLUSTER_WORK, MAX_RECORDS
+from ringbound.engine.problem.proof import (
+    MAX_ARGUED_ENTRIES,
+    MAX_BATCH,
+    MAX_CLUSTER_ENTRIES,
+    MAX_CLUSTER_WORK,
+    MAX_RECORDS,
+)
 from ringbound.verify.certificates.arguments import ARGUMENTS
 from ringbound.verify.certificates.document import Certificate
 from ringbound.verify.certificates.layout import MAX_EXPANDED_ENTRIES, Layout
@@ -17,7 +23,6 @@ from ringbound.verify.certificates.refusals import Damaged, are_indices, are_ris
 _MAX_AXES = 60  # an array has at most 64
 _STEP = 'must be ["move", SOURCE, TARGET] with an optional amount, or ["remove", REGION, ENTRIES] and optional witness'
 _SUBPROBLEM_KEYS = ("variables", "values", "factors", "ratio")
-MAX_BATCH = 2**20  # records in one step
 
 Scopes = dict[str, list[int]]
 

@@ -1,12 +1,14 @@
 """A dive: replay some decisions from the root, and search depth first below them for a number of backtracks."""
 
 from ringbound.algorithms.auto.branch_and_bound.edac import propagate, settle
+from ringbound.algorithms.auto.branch_and_bound.reducing import complete, reduce
 from ringbound.algorithms.auto.branch_and_bound.state import (
     BACKTRACKS,
     BASE,
     BOUND,
     CONFLICT,
     COSTS,
+    CREDIT,
     CULPRIT,
     DEAD,
     DEGREE,
@@ -37,6 +39,7 @@ from ringbound.engine.problem.proof import LEAF, SPLIT
 PAUSED, CRAMPED, FOUND, FINISHED = range(4)
 # A decision keeps, or else removes, a range of a variable's values. While its other branch is to come, it has a mark.
 VARIABLE, FIRST, LAST, KEEP, MARK, DECISION = range(6)
+_DOMINANCE_SHARE = 16  # where it removes nothing, it gets one part in so many of the effort
 _SPLIT_ABOVE = 10  # a larger domain is halved rather than tried value by value
 
 
@@ -70,7 +73,10 @@ def explore(graph: Graph, search: Search, decisions_: Ints, postponed: Ints, sol
             decision[MARK] = decision[MARK] if keep else -1
             _narrow(g, s, decision, keep)
 
-        alive = propagate(g, s)
+        before, alive = registers[EFFORT], propagate(g, s)
+        registers[CREDIT] += (registers[EFFORT] - before) // _DOMINANCE_SHARE
+        while alive and reduce(g, s):
+            alive = propagate(g, s)
         if starting:
             registers[REPLAY_EFFORT] = registers[EFFORT]
         variable = _choose_variable(g, s) if alive else -1
@@ -78,13 +84,13 @@ def explore(graph: Graph, search: Search, decisions_: Ints, postponed: Ints, sol
             decision, registers[DEPTH] = shifted(decisions, DECISION * depth), depth + 1
             decision[VARIABLE], decision[KEEP], decision[MARK] = variable, -1, registers[TRAILED]
             decision[FIRST], decision[LAST] = _choose_values(g, s, variable)
-            note(s, SPLIT, variable, decision[FIRST], decision[LAST])
+            note(s, SPLIT, g.value_start[variable] + decision[FIRST], g.value_start[variable] + decision[LAST])
             continue
         if variable >= 0:
             postponed[2 * registers[POSTPONED]], postponed[2 * registers[POSTPONED] + 1] = depth, s.state[BOUND]
             registers[POSTPONED] += 1
         else:
-            note(s, LEAF, 0, 0, 0)
+            note(s, LEAF, 0, 0)
             registers[BACKTRACKS] -= 1
         if not alive and depth > registers[BASE]:
             registers[CONFLICT] = decisions[DECISION * (depth - 1) + VARIABLE]
@@ -93,8 +99,7 @@ def explore(graph: Graph, search: Search, decisions_: Ints, postponed: Ints, sol
             depth -= 1
         registers[DEPTH] = depth
         if alive and variable < 0:
-            for variable in range(len(solution)):
-                solution[variable] = s.values[g.value_start[variable]]
+            complete(g, s, solution)
             registers[LIMIT] = s.state[BOUND]
             return FOUND
     return PAUSED

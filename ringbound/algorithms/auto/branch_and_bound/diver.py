@@ -1,7 +1,8 @@
 """The arrays of one search, and dives on them."""
 
+import copy
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -56,8 +57,8 @@ class Node(NamedTuple):
 class Diver:
     """Looks for totals under `limit`, which only ever falls. With `log`, it has room to log so many steps.
 
-    `root_total` is the root's bound, and `root_values` those that it has left. `postponed` are the branches that the
-    latest dive left for later.
+    `root_total` is the root's bound, and `root_values` those that it has left to choose from. `postponed` are the
+    branches that the latest dive left for later.
     """
 
     def __init__(self, costs: IntegerCosts, guide: Ints, log: int = 0) -> None:
@@ -68,36 +69,61 @@ class Diver:
         tables, links = _linked(costs)
         links[:, state.TAKEN] = self._blocks[-1] + 1 + np.arange(edges) + graph.edge_start[:-1]
         blocks = np.zeros(self._blocks[-1] + edges + graph.edge_start[-1], np.int64)
-        blocks[[state.BOUND, state.OPEN]] = costs.root, count
+        blocks[[state.BOUND, state.OPEN, state.POOL]] = costs.root, count, len(tables)
         blocks[self._cost_slots] = costs.unary
         blocks[self._blocks[:-1] + state.LEFT] = graph.size
         blocks[self._blocks[:-1] + state.DEGREE] = np.diff(graph.incident_start)
         blocks[self._blocks[:-1] + state.DEAREST] = reduce_rows(np.maximum, costs.unary, graph.value_start, 0)
-        self.registers = np.zeros(state.REGISTERS, np.int64)
-        self.registers[[state.LIMIT, state.QUEUED, state.LOG_ROOM]] = costs.top, 3 * count, log
-        self.search = state.Search(
-            tables=tables,
-            links=links.ravel(),
-            state=blocks,
-            trail=np.empty(4 * len(blocks) + 16, np.int64),
-            registers=self.registers,
-            variables=np.arange(count),
-            values=spans(0 * graph.size, graph.size),
-            edges=graph.incident.copy(),
-            queue=np.append((np.arange(3)[:, None] << 32 | np.arange(count)).ravel()[::-1], 0),
-            reasons=np.full(count, 7),
-            support=np.zeros(len(blocks), np.int64),
-            favourite=np.zeros(count, np.int64),
-            guide=guide.copy(),
-            weight=_first_weights(costs, 1 if costs.cost(guide) == np.inf else _FIRST_WEIGHT),
-            scratch=np.empty(2 * costs.part.largest_domain + 1, np.int64),
-            log=np.empty(4 * log, np.int64),
+        # Along one branch each variable is eliminated once, which takes two tables both ways round.
+        room = len(tables) + min(4 * count * costs.part.largest_domain**2, len(tables) + 2**16)
+        registers = np.zeros(state.REGISTERS, np.int64)
+        registers[[state.LIMIT, state.QUEUED, state.LOG_ROOM]] = costs.top, 3 * count, log
+        registers[[state.FIRST_LINK, state.POOL_END]] = len(blocks), room
+        changing = {
+            "state": np.append(blocks, links),
+            "registers": registers,
+            "variables": np.arange(count),
+            "values": spans(0 * graph.size, graph.size),
+            "edges": graph.incident,
+            "queue": np.append((np.arange(3)[:, None] << 32 | np.arange(count)).ravel()[::-1], 0),
+            "reasons": np.full(count, 7),
+            "support": np.zeros(len(blocks), np.int64),
+            "favourite": np.zeros(count, np.int64),
+            "guide": guide,
+            "eliminated": np.zeros(3 * count, np.int64),
+        }
+        self._lengths = {name: len(array) for name, array in changing.items()}
+        self._binary = reduce_rows(np.minimum, links[graph.incident, state.NEIGHBOUR], graph.incident_start, 0) >= 0
+        weight = _first_weights(costs, 1 if costs.cost(guide) == np.inf else _FIRST_WEIGHT)
+        self._move_into(
+            np.concatenate([*changing.values()]), np.append(tables, np.zeros(room - len(tables), int)), weight
         )
-        deepest = len(costs.unary) + 1  # each decision removes a value
-        self._decisions, self._postponed = np.empty((2 * deepest, DECISION), np.int64), np.empty(2 * deepest, np.int64)
-        self._solution = np.empty(count, np.int64)
         self.root_total, self.root_values = costs.root, costs.unary < state.DEAD
         self.postponed: list[Node] = []
+
+    def _move_into(self, memory: Ints, tables: Ints, weight: Floats) -> None:
+        """All that a dive leaves changed, but for the weights, lies in `memory`."""
+        views = dict(zip(self._lengths, np.split(memory, np.cumsum([*self._lengths.values()])), strict=False))
+        self.memory, self.registers = memory, views["registers"]
+        self.search = state.Search(
+            tables=tables,
+            links=views["state"][self.registers[state.FIRST_LINK] :],
+            trail=np.empty(4 * len(views["state"]) + 16, np.int64),
+            binary=self._binary.astype(np.int64),
+            weight=weight,
+            scratch=np.empty(2 * self.costs.part.largest_domain + 1, np.int64),
+            log=np.empty(3 * self.registers[state.LOG_ROOM], np.int64),
+            **views,
+        )
+        deepest = len(self.costs.unary) + 1  # each decision removes a value
+        self._decisions, self._postponed = np.empty((2 * deepest, DECISION), np.int64), np.empty(2 * deepest, np.int64)
+        self._solution = np.empty(len(self.graph.size), np.int64)
+
+    def twin(self) -> Self:
+        """One that can dive at the same time."""
+        twin = copy.copy(self)
+        twin._move_into(self.memory.copy(), self.search.tables.copy(), self.search.weight.copy())
+        return twin
 
     @property
     def limit(self) -> int:
@@ -116,7 +142,8 @@ class Diver:
         yield from self.dive(ROOT, 0)
         self.registers[state.TRAILED] = 0
         self.root_total = int(self.search.state[state.BOUND])
-        self.root_values = self.search.state[self._cost_slots] < state.DEAD
+        undecided = self.search.state[self._blocks[:-1] + state.LEFT] > 1
+        self.root_values = (self.search.state[self._cost_slots] < state.DEAD) & np.repeat(undecided, self.graph.size)
 
     def dive(self, decisions: Ints, backtracks: int) -> Steps:
         self._decisions[: len(decisions), :MARK] = decisions
@@ -149,6 +176,7 @@ def _linked(costs: IntegerCosts) -> tuple[Ints, Ints]:
         links[edges, state.NEIGHBOUR], links[edges, state.OPPOSITE] = graph.edge_variable[opposite], opposite
     links[first, state.ROWS] = graph.table_start[binary]
     links[first + 1, state.ROWS] = len(costs.tables) + offsets(rows * columns)[:-1]
+    links[:, 0] = 0
     links[graph.incident, state.PLACE] = spans(0 * graph.size, np.diff(graph.incident_start))
     links[:, state.STRIDE] = edge_strides(graph)
     return np.concatenate([costs.tables, costs.tables[places]]), links

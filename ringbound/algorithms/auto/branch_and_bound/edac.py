@@ -21,7 +21,6 @@ from ringbound.algorithms.auto.branch_and_bound.state import (
     NEIGHBOUR,
     OPEN,
     OPPOSITE,
-    PLACE,
     QUEUED,
     RAISED,
     ROWS,
@@ -34,11 +33,12 @@ from ringbound.algorithms.auto.branch_and_bound.state import (
     enqueue,
     note,
     own,
+    unlink,
     writable,
 )  # fmt: skip
 from ringbound.engine.jit.primitives import shifted, stack_ints
 from ringbound.engine.problem.graph import Graph
-from ringbound.engine.problem.proof import MOVE, PRUNE
+from ringbound.engine.problem.proof import ABSORB, MOVE, PRUNE, UNSUPPORTED
 
 
 def propagate(g: Graph, s: Search) -> bool:
@@ -95,7 +95,7 @@ def settle(g: Graph, s: Search, variable: int, raised: bool) -> None:
             dearest = max(dearest, cost[value])
             continue
         if cost[value] < DEAD:
-            note(s, PRUNE, variable, value, 0)
+            note(s, PRUNE, g.value_start[variable] + value, 0)
         cost[value], left = FORBIDDEN, left - 1
         values[k], values[left] = values[left], value
     if left < block[LEFT]:
@@ -123,9 +123,9 @@ def _revise(g: Graph, s: Search, variable: int, reason: int) -> bool:
             changed = False
         else:
             target = edge if reason == DOUBTED else opposite
-            changed = _drop(g, s, edge) if fixed else _find_supports(g, s, target, reason != SHRUNK)
+            changed = _drop(g, s, edge) if fixed else find_supports(g, s, target, reason != SHRUNK)
             if changed:
-                _take(g, s, target, not fixed)
+                take(g, s, target, not fixed)
         if reason == RAISED and neighbour >= 0:
             enqueue(s, neighbour, DOUBTED)
         if changed:
@@ -135,7 +135,7 @@ def _revise(g: Graph, s: Search, variable: int, reason: int) -> bool:
     return moved
 
 
-def _take(g: Graph, s: Search, edge: int, remember: bool) -> None:
+def take(g: Graph, s: Search, edge: int, remember: bool) -> None:
     """Move the costs in `scratch` out of an edge's factor, to its variable. A dropped factor need not `remember`."""
     variable = g.edge_variable[edge]
     block, values = (
@@ -144,11 +144,15 @@ def _take(g: Graph, s: Search, edge: int, remember: bool) -> None:
     )
     taken = writable(s, s.links[LINK * edge + TAKEN] - 1, 1 + g.size[variable]) if remember else block
     raised = False
+    if not remember:
+        note(s, ABSORB, g.edge_start[edge], 0)
     for k in range(block[LEFT]):
         value = values[k]
         least = s.scratch[value]
         if least:
-            note(s, MOVE, edge, value, least)
+            if remember:  # a value that takes a huge amount is removed next, so the log need not have all of it
+                kind = MOVE if least < DEAD else UNSUPPORTED
+                note(s, kind, g.edge_start[edge] + value, min(least, DEAD >> 4) * (kind == MOVE))
             raised |= block[COSTS + value] == 0
             block[COSTS + value] = block[COSTS + value] + least if least < DEAD else FORBIDDEN
             if remember and least < DEAD:
@@ -156,27 +160,20 @@ def _take(g: Graph, s: Search, edge: int, remember: bool) -> None:
     settle(g, s, variable, raised)
 
 
-def _give(g: Graph, s: Search, edge: int, value: int, amount: int) -> None:
+def give(g: Graph, s: Search, edge: int, value: int, amount: int) -> None:
     """Move some of a value's cost into an edge's factor."""
     variable = g.edge_variable[edge]
     writable(s, block_of(g, variable), COSTS + g.size[variable])[COSTS + value] -= amount
     writable(s, s.links[LINK * edge + TAKEN] - 1, 1 + g.size[variable])[1 + value] -= amount
-    note(s, MOVE, edge, value, -amount)
+    note(s, MOVE, g.edge_start[edge] + value, -amount)
 
 
 def _drop(g: Graph, s: Search, edge: int) -> bool:
     """Unlink a fixed variable's binary factor from the neighbour, and put what it still holds into `scratch`."""
     link, value = shifted(s.links, LINK * edge), s.values[g.value_start[g.edge_variable[edge]]]
     neighbour, opposite = link[NEIGHBOUR], shifted(s.links, LINK * link[OPPOSITE])
-    block, edges = (
-        writable(s, block_of(g, neighbour), COSTS + g.size[neighbour]),
-        shifted(s.edges, g.incident_start[neighbour]),
-    )
-    block[DEGREE] -= 1
-    last = edges[block[DEGREE]]
-    edges[opposite[PLACE]], s.links[LINK * last + PLACE] = last, opposite[PLACE]
-    edges[block[DEGREE]], opposite[PLACE] = link[OPPOSITE], block[DEGREE]
-
+    unlink(g, s, link[OPPOSITE])
+    block = own(g, s, neighbour)
     row, values = shifted(s.tables, link[ROWS] + value * g.size[neighbour]), shifted(s.values, g.value_start[neighbour])
     ours, theirs, holds = s.state[link[TAKEN] + value], shifted(s.state, opposite[TAKEN]), False
     for k in range(block[LEFT]):
@@ -192,7 +189,8 @@ def _least(g: Graph, s: Search, edge: int, value: int, full: bool) -> int:
     link = shifted(s.links, LINK * edge)
     neighbour, slot = link[NEIGHBOUR], link[TAKEN] + value
     block, taken = own(g, s, neighbour), shifted(s.state, s.links[LINK * link[OPPOSITE] + TAKEN])
-    row, cost, best = shifted(s.tables, link[ROWS] + value * g.size[neighbour]), shifted(block, COSTS), s.support[slot]
+    row, cost = shifted(s.tables, link[ROWS] + value * g.size[neighbour]), shifted(block, COSTS)
+    best = min(s.support[slot], g.size[neighbour] - 1)  # it may be from when the edge led elsewhere
     s.registers[EFFORT] += 3
     if row[best] - taken[best] == s.state[slot] and (cost[best] == 0 if full else cost[best] < DEAD):
         return 0
@@ -206,7 +204,7 @@ def _least(g: Graph, s: Search, edge: int, value: int, full: bool) -> int:
     return least - s.state[slot] if least < DEAD else FORBIDDEN
 
 
-def _find_supports(g: Graph, s: Search, edge: int, full: bool) -> bool:
+def find_supports(g: Graph, s: Search, edge: int, full: bool) -> bool:
     """Put each value's least cost in a binary factor into `scratch`. If `full`, the other side gives what it takes."""
     variable, link, lacking = g.edge_variable[edge], shifted(s.links, LINK * edge), 0
     values, needy = shifted(s.values, g.value_start[variable]), shifted(s.scratch, g.size[variable])
@@ -226,7 +224,7 @@ def _find_supports(g: Graph, s: Search, edge: int, full: bool) -> bool:
                     needed = max(needed, s.scratch[needy[j]] + s.state[link[TAKEN] + needy[j]] - row[needy[j]])
                 s.registers[EFFORT] += lacking + 6
                 if needed + s.state[opposite[TAKEN] + partner] > 0:
-                    _give(g, s, link[OPPOSITE], partner, needed + s.state[opposite[TAKEN] + partner])
+                    give(g, s, link[OPPOSITE], partner, needed + s.state[opposite[TAKEN] + partner])
     return holds
 
 
@@ -264,8 +262,8 @@ def _revise_wide(g: Graph, s: Search, cause: int, full: bool) -> bool:
             block = own(g, s, g.edge_variable[other])
             for value in range(g.size[g.edge_variable[other]]):
                 if 0 < block[COSTS + value] < DEAD:
-                    _give(g, s, other, value, block[COSTS + value])
-        _take(g, s, edge, True)
+                    give(g, s, other, value, block[COSTS + value])
+        take(g, s, edge, True)
         moved = True
         if s.state[BOUND] >= s.registers[LIMIT]:
             break

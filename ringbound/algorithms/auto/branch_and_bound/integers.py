@@ -21,7 +21,8 @@ _FINEST_SCALE_OF_INTEGERS = 2.0**10  # fine enough for the amounts of a reparame
 class IntegerCosts:
     """An assignment costs at least `trivial + total / scale`, where its total is `root` plus its entries.
 
-    `opening` has been moved out of the factors, along each edge. Costs are multiples of `step`, unless it is 0.
+    `opening` has been moved out of the factors, along each edge. `unmoved` has the variables' entries and then the
+    factors' from before that, with -1 where they are forbidden. Costs are multiples of `step`, unless it is 0.
     No total from `top` up is of interest, given the assignment that is known.
     """
 
@@ -54,7 +55,9 @@ class IntegerCosts:
 
         # From here on every number is an integer that a double holds exactly.
         whole = np.where(np.isinf(excess), np.inf, np.floor(np.minimum(excess, ceiling) * self.scale))
+        self.unmoved = np.nan_to_num(whole, posinf=-1).astype(np.int64)
         tables, unary = np.split(whole, [len(tables)])
+        self.unmoved = np.roll(self.unmoved, len(unary))
         amounts = np.rint(moved * self.scale)
         unary -= np.bincount(slots, amounts, len(unary))
         tables = spelt_out(Network(replace(part, graph=self.graph)), tables, amounts)[0]

@@ -4,6 +4,7 @@ That one goes depth first with the bound as its limit, so it replays nothing, an
 nodes than its bound does.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ import numpy as np
 from ringbound.algorithms.auto.branch_and_bound import state
 from ringbound.algorithms.auto.branch_and_bound.diver import ROOT, Diver
 from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
-from ringbound.engine.arrays import Floats, Ints, row_entries
-from ringbound.engine.problem import proof
+from ringbound.engine.arrays import Array, Floats, Ints, row_entries
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import MAX_ARGUED_ENTRIES, MAX_READS, MAX_RECORDS, Argument
+from ringbound.engine.problem.proof import MAX_BATCH, MAX_READS, MAX_RECORDS, Argument
 
-_HALVINGS = 5  # of the range in which the largest total whose proof fits must lie
+Batch = tuple[Array, Array, Array]
 
 
 class Searched(NamedTuple):
@@ -25,50 +25,61 @@ class Searched(NamedTuple):
     variables: Ints
     costs: IntegerCosts
     total: int
+    milestones: dict[int, int]
     weights: Floats | None
 
 
 def branchings(part: Part, components: list[Searched]) -> list[tuple[Argument | None, float]]:
     """For each component the best step that fits within the limits, and the bound that it proves."""
-    proved, records, reads = list[tuple[Argument | None, float]](), MAX_RECORDS, MAX_READS
-    entries = MAX_ARGUED_ENTRIES
+    proved, records, reads = list[tuple[Argument | None, float]](), MAX_RECORDS, MAX_READS // 2
     for component in components:
-        entries -= len(component.costs.tables) + len(component.costs.unary)
-        low, high, best = 0, component.total + 1, None
-        for attempt in range(1 + _HALVINGS if entries >= 0 else 0):
-            total = (max(low, min(component.costs.root, high - 1)) + high) // 2 if attempt else component.total
-            if not low < total < high:
+        records -= len(component.costs.tables) + len(component.costs.unary)  # which the step has too
+        step, gain = None, 0
+        for total in _totals_to_try(component, records):
+            if logged := _logged(component, total, records, reads):
+                batches, read = logged
+                step, gain = _step(part, component, total, batches), total
+                records, reads = records - sum(len(kinds) for kinds, *_ in batches), reads - read
                 break
-            logged = _logged(component, total, records, reads)
-            low, high, best = (low, total, best) if logged is None else (total, high, logged)
-        if best is not None:
-            records, reads = records - len(best[0]), reads - best[1]
-        step = None if best is None else _step(part, component, low, best[0])
-        proved.append((step, component.costs.bound(low)))
+        proved.append((step, component.costs.bound(gain)))
     return proved
 
 
-def _logged(component: Searched, total: int, records: int, reads: int) -> tuple[Ints, int] | None:
-    """The log of a search under `total` and the entries that it read, unless either is too many."""
-    costs = component.costs
-    diver, read = Diver(costs, np.zeros(len(component.variables), np.int64), log=records), 2 * len(costs.tables)
+def _totals_to_try(component: Searched, records: int) -> Iterator[int]:
+    """Falling totals. With so low a limit and no replays, the second search is often far shorter than the first."""
+    allowed, latest = 4 * records, component.total + 1
+    while allowed > 0:
+        total = max(
+            total for total, needed in component.milestones.items() if needed <= allowed and total <= component.total
+        )
+        if 0 < total < latest:
+            yield total
+        allowed, latest = min(allowed, component.milestones[total]) // 4 - (not component.milestones[total]), total
+    if 0 < component.costs.root < latest and records > 0:
+        yield component.costs.root
+
+
+def _logged(component: Searched, total: int, records: int, reads: int) -> tuple[list[Batch], int] | None:
+    """The records of a search under `total` and the entries that it read, unless either is too many."""
+    costs, batches = component.costs, list[Batch]()
+    diver = Diver(costs, np.zeros(len(component.variables), np.int64), log=min(records, 4 * MAX_BATCH))
+    read, registers = 2 * len(costs.tables), diver.registers
     if component.weights is not None:
         diver.search.weight[:] = component.weights
     diver.lower_limit(total)
     for _ in diver.dive(ROOT, 2**62):
-        read += int(diver.registers[state.EFFORT])
-        if diver.registers[state.LOGGED] == records or read > reads:
+        count, read = int(registers[state.LOGGED]), read + int(registers[state.EFFORT])
+        if count > min(records, registers[state.LOG_ROOM]) or read > reads:
             return None
-    return diver.search.log[: 4 * diver.registers[state.LOGGED]].reshape(-1, 4), read
+        records, registers[state.LOGGED] = records - count, 0
+        for start in range(0, count, MAX_BATCH):
+            kinds, indices, numbers = diver.search.log[3 * start : 3 * min(count, start + MAX_BATCH)].reshape(-1, 3).T
+            batches.append((kinds.astype(np.int8), indices.astype(np.int32), numbers.copy()))
+    return batches, read
 
 
-def _step(part: Part, component: Searched, gain: int, log: Ints) -> Argument:
+def _step(part: Part, component: Searched, gain: int, batches: list[Batch]) -> Argument:
     costs, graph = component.costs, component.costs.graph
-    kind, where, value, number = log.T
-    moves, unsupported = kind == proof.MOVE, (kind == proof.MOVE) & (number >= state.DEAD)
-    start = np.append(graph.edge_start, graph.value_start)[where + len(graph.edge_start) * ~moves]
-    number = np.where(kind == proof.SPLIT, start + number, number * ~unsupported)
-    records = np.column_stack([np.where(unsupported, proof.UNSUPPORTED, kind), start + value, number])
     edges = part.graph.incident[row_entries(part.graph.incident_start, component.variables)]
     return Argument(
         "search",
@@ -76,6 +87,6 @@ def _step(part: Part, component: Searched, gain: int, log: Ints) -> Argument:
         tuple(np.arange(size) for size in graph.size.tolist()),
         tuple(part.factor_region(factor) for factor in np.unique(part.graph.edge_factor[edges]).tolist()),
         costs.scale,
-        {"gain": gain, "opening": costs.opening},
-        [tuple(records[start : start + 2**16].T) for start in range(0, len(records), 2**16)],
+        {"gain": gain, "tables": costs.unmoved, "opening": costs.opening},
+        batches,
     )

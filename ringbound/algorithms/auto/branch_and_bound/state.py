@@ -2,9 +2,11 @@
 
 `Search.state` is a row of blocks, each of which starts with the epoch at which it was last put on the trail:
 
-- one for the node: its bound, and how many variables may still be open;
+- one for the node: its bound, how many variables may still be open, how many are eliminated, and where `tables` is
+free;
 - one for each variable: how many values and factors it has left, its dearest value's cost, and each value's cost;
-- one for each edge: what each value has taken out of the factor.
+- one for each edge: what each value has taken out of the factor;
+- another for each edge, which together are `links`. Eliminating a variable leads its neighbours' edges elsewhere.
 
 The values and factors that are left come first in `values` and `edges`, so restoring their number restores them.
 """
@@ -18,13 +20,13 @@ from ringbound.engine.problem.graph import Graph
 FORBIDDEN = 2**61
 DEAD = 2**60  # any cost from here up is forbidden; real costs and amounts stay below 2**57
 
-_, BOUND, OPEN, NODE_BLOCK = range(4)
+_, BOUND, OPEN, ELIMINATED, POOL, NODE_BLOCK = range(6)
 _, LEFT, DEGREE, DEAREST, COSTS = range(5)
-# A row of `Search.links`, for an edge. The neighbour is -1 unless the factor is binary.
-NEIGHBOUR, OPPOSITE, ROWS, TAKEN, PLACE, STRIDE, LINK = range(7)
+# A row of `Search.links`; the trail keeps what is before TAKEN. The neighbour is -1 unless the factor is binary.
+_, NEIGHBOUR, OPPOSITE, ROWS, TAKEN, PLACE, STRIDE, LINK = range(8)
 # The entries of `Search.registers`.
-LIMIT, EFFORT, EPOCH, TRAILED, QUEUED, CULPRIT, CONFLICT, LOGGED, LOG_ROOM = range(9)
-DEPTH, BASE, BACKTRACKS, POSTPONED, REPLAY_EFFORT, REGISTERS = range(9, 15)
+LIMIT, EFFORT, EPOCH, TRAILED, QUEUED, CULPRIT, CONFLICT, LOGGED, LOG_ROOM, FIRST_LINK, POOL_END, CREDIT = range(12)
+DEPTH, BASE, BACKTRACKS, POSTPONED, REPLAY_EFFORT, REGISTERS = range(12, 18)
 # Why a variable is queued, most urgent last: a cost near it rose; one of its free values is so no more; it lost values.
 DOUBTED, RAISED, SHRUNK = range(3)
 
@@ -43,6 +45,8 @@ class Search(NamedTuple):
     support: Ints  # beside an edge's block: the other variable's value that last cost nothing with each value
     favourite: Ints  # per variable: the value that last cost nothing everywhere
     guide: Ints  # per variable: the value to try first if it costs nothing
+    binary: Ints  # per variable: whether all its factors are
+    eliminated: Ints  # in threes: a variable, and how many values and factors it had left
     weight: Floats  # per factor: how many dead ends it caused
     scratch: Ints
     log: Ints
@@ -68,6 +72,17 @@ def writable(s: Search, start: int, length: int) -> Ints:
         s.registers[TRAILED] += length + 2
         s.registers[EFFORT] += 8 + length // 2
     return block
+
+
+def unlink(g: Graph, s: Search, edge: int) -> None:
+    """Take an edge off its variable's list."""
+    variable, place = g.edge_variable[edge], s.links[LINK * edge + PLACE]
+    block = writable(s, block_of(g, variable), COSTS + g.size[variable])
+    block[DEGREE] -= 1
+    edges = shifted(s.edges, g.incident_start[variable])
+    last = edges[block[DEGREE]]
+    edges[place], s.links[LINK * last + PLACE] = last, place
+    edges[block[DEGREE]], s.links[LINK * edge + PLACE] = edge, block[DEGREE]
 
 
 def undo(s: Search, mark: int) -> None:
@@ -108,12 +123,9 @@ def dequeue(s: Search) -> tuple[int, int]:
     return first & 0xFFFFFFFF, first >> 32
 
 
-def note(s: Search, kind: int, where: int, value: int, amount: int) -> None:
-    """Log a record of the proof, if there is room. There is none unless a proof is being written.
-
-    `where` is an edge for a move, and else a variable. A split has its first and last value for a value and an amount.
-    """
+def note(s: Search, kind: int, index: int, number: int) -> None:
+    """Count a record of the proof, and log it if there is room. There is none unless a proof is being written."""
     if s.registers[LOGGED] < s.registers[LOG_ROOM]:
-        row = shifted(s.log, 4 * s.registers[LOGGED])
-        row[0], row[1], row[2], row[3] = kind, where, value, amount
-        s.registers[LOGGED] += 1
+        row = shifted(s.log, 3 * s.registers[LOGGED])
+        row[0], row[1], row[2] = kind, index, number
+    s.registers[LOGGED] += 1
