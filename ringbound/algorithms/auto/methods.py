@@ -3,6 +3,8 @@
 A method that waits long costs an easy problem nothing, not even the compiling of its kernels.
 """
 
+import functools
+
 from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import elimination
@@ -12,6 +14,8 @@ from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
 from ringbound.algorithms.auto.bounds.simplex import simplex
 from ringbound.algorithms.auto.branch_and_bound.best_first import best_first_search
 from ringbound.algorithms.auto.branch_and_bound.neighbourhoods import bounded_neighbourhoods
+from ringbound.algorithms.auto.decomposed.dolls import russian_dolls
+from ringbound.algorithms.auto.decomposed.guided import guided_search
 from ringbound.algorithms.auto.improve.annealing import annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import exact_neighbourhoods
@@ -27,6 +31,9 @@ METHODS = (
     Method(packing, for_bound=True, hope=0.5, wait=_LATE),
     Method(semidefinite, for_bound=True, hope=0.5, wait=_LATE),
     Method(permutation_ascent, for_bound=True, hope=0.5, wait=_LATE),
+    Method(guided_search, for_bound=True, hope=0.5),
+    Method(russian_dolls, for_bound=True, hope=0.5, wait=_LATE),
+    Method(functools.partial(russian_dolls, backwards=False), for_bound=True, hope=0.5, wait=_LATE),
     Method(annealing, for_bound=False, hope=0.2),
     Method(exact_neighbourhoods, for_bound=False, hope=0.08),
     Method(best_first_search, for_bound=False, hope=0.1),

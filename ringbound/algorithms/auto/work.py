@@ -86,6 +86,7 @@ class Stage:
         self.amounts: Floats | None = None
         self.amounts_cost = -math.inf
         self.proved = Bound(-math.inf)
+        self.order: list[int] | None = None
 
     @property
     def patience(self) -> float:

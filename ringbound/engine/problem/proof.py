@@ -23,6 +23,7 @@ MAX_ARGUED_ENTRIES = 2**26
 MAX_RECORDS = 2**25
 MAX_READS = 2**33
 MAX_BATCH = 2**20  # records in one step
+MAX_KEY_WORDS, KEY_BITS = 4, 62  # of a context
 
 # The kinds of a search's records. These numbers are part of the certificate's format.
 MOVE, UNSUPPORTED, PRUNE, SPLIT, LEAF, ABSORB, JOIN, MERGE, DOMINATE = range(9)

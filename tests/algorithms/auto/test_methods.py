@@ -7,13 +7,13 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
+from auto_cases import dense, driven, followed, judged, network, searched, staged, tangled
 from oracle import all_totals, assert_sound, optimum, small_problem
 
 from ringbound import Problem, solve
 from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
 from ringbound.algorithms.auto.bounds.ascent import Ascent, dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
-from ringbound.algorithms.auto.bounds.mini_buckets import MiniBuckets
 from ringbound.algorithms.auto.bounds.packing import packing
 from ringbound.algorithms.auto.bounds.permutations import permutation_ascent
 from ringbound.algorithms.auto.bounds.polytope import Polytope
@@ -22,6 +22,7 @@ from ringbound.algorithms.auto.bounds.simplex import simplex
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
 from ringbound.algorithms.auto.branch_and_bound.best_first import best_first_search, search
 from ringbound.algorithms.auto.branch_and_bound.neighbourhoods import bounded_neighbourhoods
+from ringbound.algorithms.auto.decomposed.mini_buckets import MiniBuckets
 from ringbound.algorithms.auto.improve.annealing import Annealer, annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import exact_neighbourhoods
@@ -30,69 +31,18 @@ from ringbound.algorithms.auto.preprocess.dominance import without_dominated_val
 from ringbound.algorithms.auto.preprocess.pruning import Pruning
 from ringbound.algorithms.auto.preprocess.reduction import without_fixed_partners, without_removed_values
 from ringbound.algorithms.auto.preprocess.simplify import simplify
-from ringbound.algorithms.auto.race import race, take
-from ringbound.algorithms.auto.work import Method, Stage, Standing, Work
+from ringbound.algorithms.auto.race import race
+from ringbound.algorithms.auto.work import Method, Work
 from ringbound.engine.clock import Clock
-from ringbound.engine.driver import Driver, Limits
-from ringbound.engine.network import Network
 from ringbound.engine.patterns.junction import collect, junction_tree, tree_bound
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.part import Part
-from ringbound.engine.runtime import Progress
 from ringbound.studies import generators
 from ringbound.verify.certificates import certify
 from ringbound.verify.polytope import solve_lp
 
 SEEDS = range(36)
-
-
-def tangled(seed, max_arity=3):
-    """Dense enough for cycles, and with few enough forbidden tuples to be feasible most of the time."""
-    problem = small_problem(seed, variables=8, factors=22, max_arity=max_arity)
-    spared = np.isinf(problem.values) & (np.arange(len(problem.values)) % 3 > 0)
-    return replace(problem, values=np.where(spared, 50, problem.values))
-
-
-def network(problem_or_part):
-    part = problem_or_part if isinstance(problem_or_part, Part) else Part.whole(problem_or_part)
-    return Network(part, certify=True)
-
-
-def staged(problem, start=None, effort=1e12, memory=20):
-    """A stage whose best assignment is `start`, or all first values, and on which no method needs to wait."""
-    net = network(problem)
-    start = np.zeros(len(net.graph.size), np.int64) if start is None else np.array(start)
-    cost, rounding = total_cost(net, start), Rounding(problem)
-    standing = Standing(start, cost, min(cost, rounding.cap_cutoff()), -math.inf, problem.units.step, effort)
-    stage = Stage(net, standing, rounding, memory)
-    stage.amounts, stage.amounts_cost = np.zeros(len(net.moved)), stage.first_cost
-    return stage
-
-
-def followed(stage, task, steps=None):
-    """Enter a task's steps in the standing, and return the bounds among them."""
-    bounds = []
-    for work in itertools.islice(task, steps):
-        take(stage.net, stage.standing, work)
-        bounds += [work.bound] * (work.bound is not None)
-    return bounds
-
-
-def driven(problem, assignment, bound):
-    run = (progress for progress in [Progress(assignment, None, bound)])
-    driver = Driver(problem, "test", run, Limits(), Clock())
-    list(driver)
-    return driver.result()
-
-
-def judged(problem, assignment, bound):
-    """The result of reporting these to the driver. It must be sound, and any proof must prove as much."""
-    result = driven(problem, assignment, bound)
-    assert_sound(problem, result)
-    if bound.proof is not None:
-        assert certify(result).remarks == ()
-    return result
 
 
 def solved_through(problem, reduction):
@@ -181,7 +131,7 @@ def test_ascent_pruning_and_mini_buckets_are_sound_and_certified(seed):
     net, cost, ascent = stage.dual, stage.standing.cost, Ascent(stage)
     list(itertools.islice(ascent.steps(), 12))
     judged(problem, good, ascent.bound)
-    bound, _ = MiniBuckets(net.part, range(8), limit=12).run(net)
+    bound, _, _ = MiniBuckets(net.part, range(8), limit=12).run(net)
     assert judged(problem, good, bound) and bound.cost >= ascent.bound.cost - 1e-9
     pruning = Pruning(net, Rounding(problem), cost, good)
     assert solved_through(problem, pruning.of(Part.whole(problem))).status == "optimal"
@@ -197,17 +147,8 @@ def test_pruning_counts_a_value_in_its_variable_and_in_its_factors():
 def test_mini_buckets_without_a_limit_are_exact(seed):
     problem = tangled(seed)
     net = network(problem)
-    bound, assignment = MiniBuckets(net.part, range(8), limit=math.inf).run(net)
+    bound, assignment, _, _ = MiniBuckets(net.part, range(8), limit=math.inf).run(net)
     assert judged(problem, assignment, bound).status in ("optimal", "infeasible")
-
-
-def searched(problem, reparameterized):
-    """The result of a whole search. Every bound on the way must be true, and none may be under the one before."""
-    stage = staged(problem)
-    next(Ascent(stage).steps())
-    bounds = followed(stage, search(stage, stage.dual.moved if reparameterized else None))
-    assert [bound.cost for bound in bounds] == sorted(bound.cost for bound in bounds)
-    return judged(problem, stage.standing.assignment, replace(bounds[-1], cutoff=math.inf))
 
 
 @pytest.mark.parametrize("seeds", [range(96), pytest.param(range(96, 3000), marks=pytest.mark.slow)])
@@ -219,16 +160,6 @@ def test_branch_and_bound_ends_at_the_optimum(seeds):
         assert searched(problem, seed % 4 == 0).status == ("infeasible" if optimum(problem) is None else "optimal"), (
             seed
         )
-
-
-def dense(seed, variables=11, values=3, arity=2):
-    """Too frustrated for propagation, so that a search has to branch."""
-    rng = np.random.default_rng(seed)
-    scopes = list(itertools.combinations(range(variables), 2))
-    scopes += [tuple(sorted(rng.permutation(variables)[:arity])) for _ in range(variables * (arity > 2))]
-    tables = [rng.integers(100, size=[values] * len(scope)) / (1, 100, math.pi)[seed % 3] for scope in scopes]
-    tables = [np.where(rng.random(table.shape) < 0.04 * (seed % 2), np.inf, table) for table in tables]
-    return Problem.from_tables([values] * variables, list(zip(scopes, tables, strict=True)))
 
 
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 300), marks=pytest.mark.slow)])

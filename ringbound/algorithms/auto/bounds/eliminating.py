@@ -1,12 +1,10 @@
-"""Elimination as a task: exact once it is affordable, and until then with mini-buckets of growing size."""
+"""Exact elimination, once it is affordable. Until then it looks for a better order, which it shares."""
 
-from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.bounds.mini_buckets import MiniBuckets
-from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
+from ringbound.algorithms.auto.work import Stage, Task, Work
 from ringbound.engine.arrays import Flags
 from ringbound.engine.clock import Clock
 from ringbound.engine.network import Network
@@ -27,12 +25,10 @@ from ringbound.errors import TooLargeError
 _EFFORT_PER_ENTRY = 1.5
 _QUICK_TO_ELIMINATE, _WIDEST_WORTH_PLANNING = 1e8, 1e15  # entries of the largest clique
 _WORTH_REPLANNING = 1e13
-_FIRST_LIMIT = 2**10
 _CHECKABLE = 0.9 * MAX_CLUSTER_ENTRIES  # the rest is for the clusters of earlier steps
 
 
 def elimination(stage: Stage) -> Task:
-    """Mini-buckets work on the stage's dual network, in whatever state it is by then."""
     if stage.huge:
         return
     net, standing, graph = stage.net, stage.standing, stage.part.graph
@@ -48,8 +44,9 @@ def elimination(stage: Stage) -> Task:
             return
     if tree.clique_entries > _QUICK_TO_ELIMINATE:
         tree = _cheapest(tree, banded(graph, free, net.clock))
-    limit, replanned = _FIRST_LIMIT, tree.clique_entries > _WORTH_REPLANNING
+    replanned = tree.clique_entries > _WORTH_REPLANNING
     while True:
+        stage.order = [clique.variable for clique in tree.cliques]
         effort, fits = _EFFORT_PER_ENTRY * tree.clique_entries, 8e-6 * tree.message_entries <= stage.memory
         if fits and stage.has_spent(effort / 4 + stage.patience * (tree.clique_entries > _CHECKABLE)):
             totals, decode = collect(net, tree)
@@ -59,9 +56,7 @@ def elimination(stage: Stage) -> Task:
         if not replanned and standing.effort > min(effort / 10, 30 * planning):
             tree, replanned = _cheapest(tree, plan_junction_tree(graph, free, net.clock, attempts=4)), True
             yield Work(min(effort, 20 * planning))
-        elif limit and standing.effort > planning:
-            limit *= 4 * (yield from _mini_buckets(stage, tree, limit))
-        elif limit or fits or not replanned:
+        elif fits or not replanned:
             yield Work(0)
         else:
             return
@@ -96,21 +91,6 @@ def banded(graph: Graph, free: Flags, clock: Clock) -> JunctionTree | None:
 
 def _cheapest(tree: JunctionTree, other: JunctionTree | None) -> JunctionTree:
     return other if other is not None and other.clique_entries < tree.clique_entries else tree
-
-
-def _mini_buckets(stage: Stage, tree: JunctionTree, limit: int) -> Generator[Work, None, bool]:
-    """Returns whether a larger limit is worth trying."""
-    net = stage.dual
-    plan = MiniBuckets(net.part, [clique.variable for clique in tree.cliques], limit)
-    effort = _EFFORT_PER_ENTRY * plan.entries.sum() + 20_000 * len(plan.scopes)
-    if 8e-6 * plan.lengths.sum() > stage.memory or effort > _EFFORT_PER_ENTRY * tree.clique_entries + STEP:
-        return False
-    if not stage.has_spent(effort):  # the network may grow meanwhile, so the plan cannot be kept
-        yield from stage.until_spent(effort)
-        return (yield from _mini_buckets(stage, tree, limit))
-    bound, assignment = plan.run(net)
-    yield Work(effort, assignment, _checkable(bound, plan.entries.sum()))
-    return 16 * limit < tree.largest_clique
 
 
 def _checkable(bound: Bound, cluster_entries: float) -> Bound:

@@ -4,7 +4,6 @@ Allouche, de Givry, Katsirelos, Schiex and Zytnicki, "Anytime Hybrid Best-First 
 Weighted CSP".
 """
 
-import bisect
 import heapq
 import itertools
 import math
@@ -17,6 +16,7 @@ from ringbound.algorithms.auto.branch_and_bound.crew import Crew
 from ringbound.algorithms.auto.branch_and_bound.diver import ROOT, Diver, Node, setting_up, useful_amounts
 from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
 from ringbound.algorithms.auto.branch_and_bound.proving import Searched, branchings
+from ringbound.algorithms.auto.outlook import Outlook
 from ringbound.algorithms.auto.preprocess.reduction import components, in_order
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
 from ringbound.engine.arrays import Floats, Ints, row_entries
@@ -57,7 +57,7 @@ def search(stage: Stage, moved: Floats | None) -> Task:
         trees.append(_Tree(stage, component, variables, own))
         yield Work(setting_up(component), hope=1)
     bounds = [float(stage.part.constant), *(tree.costs.bound(tree.total) for tree in trees)]
-    assignment, outlook = standing.assignment.copy(), _Outlook(stage)
+    assignment, outlook = standing.assignment.copy(), Outlook(stage)
     for number, tree in enumerate(trees, 1):
         if math.fsum(bounds) >= standing.cutoff:
             break
@@ -174,22 +174,3 @@ class _Frontier:
             while len(nodes) < count and self._heap and self._heap[0][0] < limit:
                 nodes.append(heapq.heappop(self._heap)[-1])
         return nodes
-
-
-class _Outlook:
-    """A search's bound rises by about as much each time that its effort doubles. That says how far it has to go."""
-
-    def __init__(self, stage: Stage) -> None:
-        self.stage, self.efforts, self.bounds = stage, [0.0], list[float]()
-
-    def hope(self, effort: float, bound: float) -> float:
-        standing = self.stage.standing
-        self.efforts.append(self.efforts[-1] + effort)
-        self.bounds.append(bound)
-        if not math.isfinite(standing.cost - bound):
-            return 2.0
-        rise = (bound - self.bounds[bisect.bisect(self.efforts, self.efforts[-1] / 8) - 1]) / 3
-        rise = max(rise, standing.step * len(self.bounds) ** -0.5, 1e-6 * abs(standing.cutoff - bound), 1e-300)
-        to_lead, to_finish = (max(0.0, goal - bound) / rise for goal in (standing.bound, standing.cutoff))
-        # The first steps are cheap, and say little.
-        return 0.03 + 1 / len(self.bounds) + 2 ** (-to_lead / 2) * (0.3 + 6 / (1 + (to_finish / 16) ** 2))

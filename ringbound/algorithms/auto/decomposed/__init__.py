@@ -1,0 +1,1 @@
+"""Search that solves independent parts of a node apart, and remembers what it found for them."""

@@ -1,0 +1,58 @@
+"""Russian doll search: solve each subtree without the rest, smallest first, and use its optimum to bound the next."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ringbound.algorithms.auto.decomposed.subtrees import PseudoTree, Subtrees, Tables
+from ringbound.algorithms.auto.outlook import Outlook
+from ringbound.algorithms.auto.preprocess.reduction import in_order, spelt_out
+from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
+from ringbound.engine.arrays import above_minima, offsets
+from ringbound.engine.problem.bounds import Bound
+from ringbound.errors import TooLargeError
+
+
+def russian_dolls(stage: Stage, backwards: bool = True) -> Task:
+    """In the order of the variables, which in a schedule is mostly that of time: far better than a narrower one."""
+    part, count, standing = stage.part, len(stage.part.graph.size), stage.standing
+    if stage.huge or not stage.roomy:
+        return
+    setting_up = STEP / 4 + 50_000 * count + 10_000 * len(part.factor_ids)
+    yield from stage.until_spent(8 * setting_up)
+    try:
+        tree = PseudoTree(stage, range(count)[:: -1 if backwards else 1])
+    except TooLargeError:
+        return
+    scopes = [part.scope(factor).tolist() for factor in range(len(part.factor_ids))] + [[v] for v in range(count)]
+    starts = offsets(np.concatenate([part.table_sizes, part.graph.size]))
+    entries = np.concatenate([spelt_out(stage.net, part.tables, np.zeros(part.graph.edge_start[-1]))[0], part.unary])
+    pool, trivial = above_minima(entries, starts)
+    root, buckets = Bound(trivial + part.constant, extra_terms=2 * len(scopes)), dict[int, list[int]]()
+    for table, scope in enumerate(scopes):
+        buckets.setdefault(max(scope) if backwards else min(scope), []).append(table)
+    subtrees, outlook = Subtrees(stage, tree, Tables(pool, starts, scopes, buckets)), Outlook(stage)
+    regions = [part.factor_region(factor) for factor in range(len(part.factor_ids))]
+    outermost, effort = set[int](), setting_up
+    for variable in (*tree.order, tree.top):
+        outermost -= set(tree.children[variable])
+        others = math.fsum(subtrees.floor[sorted(outermost)])
+        subtrees.floor[variable] = math.fsum(subtrees.floor[tree.children[variable]])
+        enough = stage.rounding.hopeless(root, standing.cutoff) - root.cost
+        for spent in subtrees.search(variable, enough - others):
+            if (effort := effort + spent) >= STEP:
+                yield Work(effort, hope=outlook.hope(effort))
+                effort = 0.0
+            if outlook.is_bleak:
+                return
+        if subtrees.is_full:
+            return
+        outermost.add(variable)
+        cost = root.cost + others + float(subtrees.floor[variable])
+        if (is_last := variable == tree.top) or cost > outlook.reached:
+            proof = in_order(functools.partial(subtrees.steps, part, regions, cost - root.cost))
+            bound = replace(root, cost=cost, proof=proof if stage.net.certify else None)
+            yield Work(effort + 1, subtrees.solution() if is_last else None, bound, hope=outlook.hope(effort, cost))
+            effort = 0.0

@@ -1,0 +1,153 @@
+"""The arrays of one AND/OR search, and searches of its subtrees."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ringbound.algorithms.auto.decomposed import and_or
+from ringbound.algorithms.auto.work import STEP, Stage
+from ringbound.engine.arrays import Floats, Ints, offsets
+from ringbound.engine.problem.part import Part
+from ringbound.engine.problem.proof import KEY_BITS, MAX_BATCH, MAX_KEY_WORDS, MAX_RECORDS, Argument, Region, Step
+from ringbound.engine.structure.junction import neighbour_sets, separators_of, tree_of_order
+from ringbound.errors import TooLargeError
+
+_EFFORT_PER_READ = 1.0
+
+
+class Tables(NamedTuple):
+    """Flat tables in one pool. A variable's bucket adds those that it is in, and subtracts its others."""
+
+    pool: Floats
+    starts: Ints
+    scopes: list[list[int]]
+    buckets: dict[int, list[int]]
+
+
+class PseudoTree:
+    """The tree of an elimination order, with an extra variable on `top`. Raises `TooLargeError` if it is too wide."""
+
+    def __init__(self, stage: Stage, order: Sequence[int]) -> None:
+        graph, self.order, self.top = stage.part.graph, list(order), len(order)
+        self.sizes = [*graph.size.tolist(), 1]
+        separators = separators_of(order, neighbour_sets(graph, np.ones(self.top, bool)), stage.net.clock)
+        cliques = sorted(tree_of_order(separators, self.sizes).cliques)
+        self.contexts = [*(clique.separator for clique in cliques), ()]
+        self.parents = [*(self.top if clique.parent is None else clique.parent for clique in cliques), self.top]
+        self.children = [*(clique.children for clique in cliques), [c.variable for c in cliques if c.parent is None]]
+        self.shifts = [list(self._fields(context)) for context in self.contexts]
+        self.words = 1 + max(map(max, filter(None, self.shifts)), default=0) // 64
+        if self.words > MAX_KEY_WORDS:
+            raise TooLargeError("a context is too wide to be a key")
+
+    def _fields(self, context: Iterable[int]) -> Iterator[int]:
+        place = 0
+        for bits in (self.sizes[variable].bit_length() for variable in context):
+            place += -place % 64 if place % 64 + bits > KEY_BITS else 0
+            yield place
+            place += bits
+
+
+class Subtrees:
+    """`floor` is what each subtree costs at least. The cache grows as far as memory allows, and then it `is_full`.
+
+    For a proof it keeps every context, up to what a certificate can list. Otherwise it leaves out those that cannot
+    come up again before their parent's.
+    """
+
+    def __init__(self, stage: Stage, tree: PseudoTree, tables: Tables) -> None:
+        self.tree, self.is_full, keeps_all = tree, False, stage.net.certify
+        buckets = [tables.buckets.get(variable, []) for variable in range(tree.top + 1)]
+        strides = [(v, _strides(tables.scopes[table], tree.sizes)) for v, own in enumerate(buckets) for table in own]
+        own_strides = [along.pop(variable, 0) for variable, along in strides]
+        widths = np.array([len(context) for context in tree.contexts])
+        self._most_rows = min(
+            stage.memory * 1e6 / 4 / 8 / (and_or.KEY + tree.words), MAX_RECORDS / 4 if keeps_all else math.inf
+        )
+        cache = np.zeros((and_or.KEY + tree.words) << (bits := 9), np.int64)
+        self.floor = np.zeros(tree.top + 1)
+        self._search = and_or.AndOr(
+            size=np.array(tree.sizes),
+            value_start=offsets(tree.sizes),
+            parent=np.array(tree.parents),
+            child_start=offsets([len(own) for own in tree.children]),
+            children=_flat(tree.children),
+            context_start=offsets(widths),
+            context=_flat(tree.contexts),
+            context_shift=_flat(tree.shifts),
+            recurs=((widths <= widths[tree.parents]) | keeps_all).astype(np.int64),
+            term_start=offsets([len(own) for own in buckets]),
+            term_table=tables.starts[_flat(buckets)],
+            term_stride=np.array(own_strides),
+            axis_start=offsets([len(along) for _, along in strides]),
+            axis_variable=_flat(along.keys() for _, along in strides),
+            axis_stride=_flat(along.values() for _, along in strides),
+            pool=tables.pool,
+            floor=self.floor,
+            key=np.zeros(tree.words, np.int64),
+            assignment=np.full(tree.top + 1, and_or.ABSENT),
+            costs=np.zeros(sum(tree.sizes)),
+            frames=np.zeros(and_or.FRAME * (tree.top + 1), np.int64),
+            sums=np.zeros(and_or.SUMS * (tree.top + 1)),
+            registers=np.array([0, 0, 0, 0, bits, tree.words]),
+            cache=cache,
+            cached_costs=cache.view(np.float64),
+        )
+
+    def search(self, variable: int, budget: float) -> Iterator[float]:
+        """Raise a subtree's floor to its optimum or to the budget, unless the cache fills. Yields each effort.
+
+        No ancestor may have been searched before.
+        """
+        search, outcome = self._search, and_or.PAUSED
+        search.registers[[and_or.TOP, and_or.CURRENT]] = variable, -1
+        search.frames[and_or.FRAME * variable + and_or.CHOSEN] = -1
+        search.sums[and_or.SUMS * variable + and_or.KNOWN] = self.floor[variable]
+        while outcome == and_or.PAUSED:
+            outcome = and_or.explore.compiled(search, float(budget), int(STEP / _EFFORT_PER_READ))
+            if outcome == and_or.FULL and 4 << search.registers[and_or.HASH_BITS] <= self._most_rows:
+                search, outcome = self._grown(), and_or.PAUSED
+            yield STEP / 100 + _EFFORT_PER_READ * int(search.registers[and_or.EFFORT])
+        self.floor[variable], self.is_full = search.sums[and_or.SUMS * variable + and_or.KNOWN], outcome == and_or.FULL
+
+    def _grown(self) -> and_or.AndOr:
+        old, cache = self._search.cache, np.zeros(4 * len(self._search.cache), np.int64)
+        self._search = self._search._replace(cache=cache, cached_costs=cache.view(np.float64))
+        self._search.registers[and_or.HASH_BITS] += 2
+        and_or.refill.compiled(self._search, old)
+        return self._search
+
+    def solution(self) -> Ints | None:
+        """The optimum, if the search of the top has found one under its budget."""
+        search, top = self._search, self.tree.top
+        if self.is_full or search.registers[and_or.TOP] != top or search.frames[and_or.FRAME * top + and_or.CHOSEN] < 0:
+            return None
+        and_or.read_solution.compiled(search, np.array(self.tree.order[::-1]))
+        return search.assignment[:top].copy()
+
+    def steps(self, part: Part, regions: Sequence[Region], reach: float) -> list[Step]:
+        """That these regions hold the floors, which come to at most `reach`. It only lists the cached contexts."""
+        tree, rows = self.tree, self._search.cache.reshape(-1, and_or.KEY + self.tree.words)
+        used = np.flatnonzero(rows[:, and_or.TAG])
+        rank = np.append(np.argsort(tree.order), tree.top).astype(np.min_scalar_type(tree.top))
+        ranks = rank[(rows[used, and_or.TAG] >> 32) - 1]
+        by_rank = np.argsort(ranks, kind="stable")[: np.count_nonzero(ranks < tree.top)]
+        pieces = (by_rank[start : start + MAX_BATCH] for start in range(0, len(by_rank), MAX_BATCH))
+        batches = [(ranks[piece], *rows[used[piece], and_or.KEY :].T) for piece in pieces]
+        values = tuple(np.arange(size) for size in tree.sizes[:-1])
+        scale = 2.0 ** min(58 - math.frexp(reach)[1], 1000)
+        ids = tuple(part.variable_ids.tolist())
+        return [Argument("contexts", ids, values, tuple(regions), scale, {"order": tree.order}, batches)]
+
+
+def _strides(scope: list[int], sizes: list[int]) -> dict[int, int]:
+    strides, stride = {}, 1
+    for variable in reversed(scope):
+        strides[variable], stride = stride, stride * sizes[variable]
+    return strides
+
+
+def _flat(rows: Iterable[Iterable[int]]) -> Ints:
+    return np.array([number for row in rows for number in row], np.int64)
