@@ -147,7 +147,7 @@ def test_pruning_counts_a_value_in_its_variable_and_in_its_factors():
 def test_mini_buckets_without_a_limit_are_exact(seed):
     problem = tangled(seed)
     net = network(problem)
-    bound, assignment, _, _ = MiniBuckets(net.part, range(8), limit=math.inf).run(net)
+    bound, assignment, _ = MiniBuckets(net.part, range(8), limit=math.inf).run(net)
     assert judged(problem, assignment, bound).status in ("optimal", "infeasible")
 
 

@@ -24,7 +24,6 @@ from ringbound.engine.problem.proof import TREE, VARIABLE, Move, Proof, Region, 
 from ringbound.semiring import MIN_SUM
 
 _Row = tuple[list[int], list[int], int]  # a bucket's inputs, dropped variables and output
-FLIP = int(__import__("os").environ.get("FLIP", -1))
 
 
 class Mini(NamedTuple):
@@ -55,7 +54,7 @@ class MiniBuckets:
             parts = self._split(waiting[variable], sizes, limit)
             for joint, tables in parts:
                 scope, is_split = sorted(joint - {variable}, key=rank.__getitem__), len(parts) > 1
-                self.scopes += [[variable]] * is_split + [scope[::FLIP]]
+                self.scopes += [[variable]] * is_split + [scope[::-1]]
                 message = len(self.scopes) - 1
                 self.buckets[variable].append(Mini(tables, message - 1 if is_split else None, message))
                 if scope:
