@@ -126,6 +126,8 @@ def min_fill(
     limit = math.log(ceiling) + 1e-9
     clique = [weight[v] + sum(map(weight.__getitem__, row)) for v, row in enumerate(neighbours)]
     effort = len(sizes)
+    # Twice the pairs of each variable's neighbours that are not yet neighbours themselves.
+    apart = [sum(len(row) - 1 - len(row & neighbours[other]) for other in row) for row in neighbours]
 
     def score(variable: int) -> tuple[float, float, int]:
         nonlocal effort
@@ -133,12 +135,9 @@ def min_fill(
             return math.inf, 0.0, variable
         row = neighbours[variable]
         effort += len(row) + 4
-        missing = [len(row) - 1 - len(row & neighbours[other]) for other in row]
-        fill = (
-            sum(count * weight[other] for count, other in zip(missing, row, strict=True))
-            if attempt % 2
-            else sum(missing)
-        )
+        fill: float = apart[variable]
+        if attempt % 2 and fill:
+            fill = sum((len(row) - 1 - len(row & neighbours[other])) * weight[other] for other in row)
         return fill * noise.uniform(1, 1.3) if attempt > 1 else fill, round(clique[variable], 6), variable
 
     scores = [score(variable) for variable in range(len(sizes))]
@@ -154,13 +153,17 @@ def min_fill(
         affected = set(row)
         for one in row:
             neighbours[one].discard(variable)
+            apart[one] -= 2 * len(neighbours[one] - row)
             clique[one] -= weight[variable]
         for one in row:
             for other in row - neighbours[one] - {one}:
-                if one < other:
-                    affected |= neighbours[one] & neighbours[other]
-                neighbours[one].add(other)
-                clique[one] += weight[other]
+                affected |= (common := neighbours[one] & neighbours[other])
+                for third in common:
+                    apart[third] -= 2
+                for end, new in ((one, other), (other, one)):
+                    apart[end] += 2 * (len(neighbours[end]) - len(common))
+                    neighbours[end].add(new)
+                    clique[end] += weight[new]
         for other in sorted(affected):
             scores[other] = score(other)
             heapq.heappush(heap, scores[other])

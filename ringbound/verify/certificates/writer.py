@@ -37,7 +37,7 @@ from ringbound.verify.diagrams import term_count
 # Binary places of an amount: few enough for a short file, and then so many that rounding costs less than the margin
 # that the solver takes off its own bound.
 _COARSE_PLACES, _FINE_DIGITS = 20, 80
-_QUICK_WORK = 10**6
+_QUICK_WORK, _QUICK_STEPS = 10**6, 1000
 
 
 def write_certificate(result: Result, path: str | os.PathLike[str]) -> Verdict:
@@ -185,10 +185,17 @@ def _scales(costs: ExactCosts, steps: list[Step], work: float) -> Iterator[int]:
         return
     if costs.decimal:
         yield exact << min(max((room // exact).bit_length() - 1, 0), _COARSE_PLACES)
-    elif work > _QUICK_WORK and room:
+    elif room and (work > _QUICK_WORK or (len(steps) > _QUICK_STEPS and not _rests_on_ties(steps))):
         yield 1 << room.bit_length() - 1
     places = _FINE_DIGITS - math.frexp(moved.max(initial=0))[1] if moved.any() else 0
     yield exact << max(places, 0) if costs.decimal else max(exact, 1 << max(places, 0))
+
+
+def _rests_on_ties(steps: list[Step]) -> bool:
+    """Whether rounding the entries to 64 bits would be likely to break a step."""
+    return any(
+        isinstance(step, Dominated) or (isinstance(step, Argument) and step.kind != "contexts") for step in steps
+    )
 
 
 def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: int, decimals: int) -> Certificate:
@@ -224,6 +231,8 @@ def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: in
 
 def _whole(amount: Floats, places: int) -> list[int | None]:
     """An amount times 2**places, rounded. Any amount is sound, so one that is no number becomes 0."""
+    if np.abs(amount).max(initial=0) < 2.0 ** (1000 - places):
+        return list(map(int, np.rint(np.ldexp(amount.ravel(), places)).tolist()))
     entries: list[int | None] = []
     for entry in amount.ravel().tolist():
         top, bottom = entry.as_integer_ratio() if math.isfinite(entry) else (0, 1)

@@ -21,10 +21,11 @@ def russian_dolls(stage: Stage, backwards: bool = True) -> Task:
     if stage.huge or not stage.roomy:
         return
     setting_up = STEP / 4 + 50_000 * count + 10_000 * len(part.factor_ids)
-    yield from stage.until_spent(8 * setting_up)
+    yield from stage.until_spent(20 * setting_up)
     try:
         tree = PseudoTree(stage, range(count)[:: -1 if backwards else 1])
     except TooLargeError:
+        yield Work(setting_up / 2)
         return
     scopes = [part.scope(factor).tolist() for factor in range(len(part.factor_ids))] + [[v] for v in range(count)]
     starts = offsets(np.concatenate([part.table_sizes, part.graph.size]))

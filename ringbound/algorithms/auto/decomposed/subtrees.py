@@ -1,5 +1,6 @@
 """The arrays of one AND/OR search, and searches of its subtrees."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -37,17 +38,21 @@ class PseudoTree:
         self.contexts = [*(clique.separator for clique in cliques), ()]
         self.parents = [*(self.top if clique.parent is None else clique.parent for clique in cliques), self.top]
         self.children = [*(clique.children for clique in cliques), [c.variable for c in cliques if c.parent is None]]
-        self.shifts = [list(self._fields(context)) for context in self.contexts]
-        self.words = 1 + max(map(max, filter(None, self.shifts)), default=0) // 64
-        if self.words > MAX_KEY_WORDS:
-            raise TooLargeError("a context is too wide to be a key")
+        self.context_start, self.context = offsets([len(own) for own in self.contexts]), _flat(self.contexts)
+        self.shifts, self.words = self._fields()
 
-    def _fields(self, context: Iterable[int]) -> Iterator[int]:
-        place = 0
-        for bits in (self.sizes[variable].bit_length() for variable in context):
-            place += -place % 64 if place % 64 + bits > KEY_BITS else 0
-            yield place
-            place += bits
+    def _fields(self) -> tuple[Ints, int]:
+        """Where each variable of each context starts in its key, and the words of the longest key."""
+        bits, widths = np.frexp(self.sizes)[1][self.context], np.diff(self.context_start)
+        shifts, places = np.zeros(len(bits), np.int64), np.zeros(len(widths), np.int64)
+        for k in range(widths.max()):
+            rows = np.flatnonzero(widths > k)
+            fields, place = self.context_start[rows] + k, places[rows]
+            shifts[fields] = np.where(place % 64 + bits[fields] > KEY_BITS, place + -place % 64, place)
+            places[rows] = shifts[fields] + bits[fields]
+        if (words := 1 + int(shifts.max(initial=0)) // 64) > MAX_KEY_WORDS:
+            raise TooLargeError("a context is too wide to be a key")
+        return shifts, words
 
 
 class Subtrees:
@@ -62,7 +67,7 @@ class Subtrees:
         buckets = [tables.buckets.get(variable, []) for variable in range(tree.top + 1)]
         strides = [(v, _strides(tables.scopes[table], tree.sizes)) for v, own in enumerate(buckets) for table in own]
         own_strides = [along.pop(variable, 0) for variable, along in strides]
-        widths = np.array([len(context) for context in tree.contexts])
+        widths = np.diff(tree.context_start)
         self._most_rows = min(
             stage.memory * 1e6 / 4 / 8 / (and_or.KEY + tree.words), MAX_RECORDS / 4 if keeps_all else math.inf
         )
@@ -74,9 +79,9 @@ class Subtrees:
             parent=np.array(tree.parents),
             child_start=offsets([len(own) for own in tree.children]),
             children=_flat(tree.children),
-            context_start=offsets(widths),
-            context=_flat(tree.contexts),
-            context_shift=_flat(tree.shifts),
+            context_start=tree.context_start,
+            context=tree.context,
+            context_shift=tree.shifts,
             recurs=((widths <= widths[tree.parents]) | keeps_all).astype(np.int64),
             term_start=offsets([len(own) for own in buckets]),
             term_table=tables.starts[_flat(buckets)],
@@ -150,4 +155,4 @@ def _strides(scope: list[int], sizes: list[int]) -> dict[int, int]:
 
 
 def _flat(rows: Iterable[Iterable[int]]) -> Ints:
-    return np.array([number for row in rows for number in row], np.int64)
+    return np.fromiter(itertools.chain.from_iterable(rows), np.int64)
