@@ -74,8 +74,9 @@ def explore(graph: Graph, search: Search, decisions_: Ints, postponed: Ints, sol
             _narrow(g, s, decision, keep)
 
         before, alive = registers[EFFORT], propagate(g, s)
-        registers[CREDIT] += (registers[EFFORT] - before) // _DOMINANCE_SHARE
-        while alive and reduce(g, s):
+        spent = registers[EFFORT] - before
+        registers[CREDIT] += spent // _DOMINANCE_SHARE
+        while alive and registers[EFFORT] - before < 4 * spent + 64 * s.state[OPEN] and reduce(g, s):
             alive = propagate(g, s)
         if starting:
             registers[REPLAY_EFFORT] = registers[EFFORT]
