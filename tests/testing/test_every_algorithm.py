@@ -29,8 +29,7 @@ def assert_keeps_its_guarantee(name, problem, runtime="local"):
         assert_within_lp(result)
     if guarantee == "exact":
         assert result.status in ("optimal", "infeasible")
-    searched = name == "auto" and problem.diagrams
-    if name not in UNCERTIFIED and not searched:
+    if name not in UNCERTIFIED:
         assert_certified(result)
     proved = certify(result)
     assert_contains_optimum(replace(result, status=proved.status, bound=proved.bound))

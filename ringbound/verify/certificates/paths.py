@@ -1,11 +1,11 @@
 """A diagram as a region of the replay. Its minima are shortest paths, in integers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ringbound.engine.arrays import Array, Flags, Ints
-from ringbound.verify.diagrams import Layer
+from ringbound.verify.diagrams import Layer, reweighted
 
 
 class ShortestPaths:
@@ -53,6 +53,24 @@ class ShortestPaths:
         """
         might: Flags = self._through(self.layer_of[variable])[values] < self.limit
         return bool(might.any() and (self.marginal(variable)[values] < self.limit).any())
+
+    def onwards(self) -> Iterator[tuple[Layer, Array]]:
+        """Each layer with the shortest way to the end through each arc as its weights, and that from each state.
+
+        Along a path, the differences of the two add up to at most what its entry is above the minimum.
+        """
+        self.marginal(self.layers[0].variable)
+        for k, layer in enumerate(self.layers):
+            ways = self._sum(self._arcs(k), self.after[k + 1][layer.targets])
+            yield layer._replace(weights=ways), ways.min(axis=0)
+
+    def levelled(self, entry: int) -> "ShortestPaths":
+        """The same tuples, all with this entry."""
+        layers = reweighted(self.layers, lambda weights: np.where(weights < self.limit, 0 * weights, weights))
+        layers[0].weights[layers[0].weights < self.limit] = entry
+        result = ShortestPaths(layers, self.limit)
+        result.added = [np.where(added < self.limit, 0 * added, added) for added in self.added]
+        return result
 
     def _to_change(self, variable: int) -> Array:
         k = self.layer_of[variable]

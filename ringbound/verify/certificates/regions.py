@@ -184,7 +184,10 @@ class Regions:
         if gain >= self.limit:
             raise TooNarrow
         for name in regions:
-            np.copyto(self.tables[name], np.array(self.minima[name], self.dtype), where=self.tables[name] < self.limit)
+            if name in self.diagrams:
+                self.diagrams[name] = self.diagrams[name].levelled(self.minima[name])
+            else:
+                self.tables[name][self.tables[name] < self.limit] = self.minima[name]
         self._receive(regions[0], regions[0], np.full(self.tables[regions[0]].size, gain, self.dtype), gain, None)
 
     def whole_scope(self, region: str) -> list[int]:

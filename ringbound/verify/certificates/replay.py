@@ -76,7 +76,8 @@ def _argue(regions: Regions, kind: str, given: dict[str, Any], records: Records,
     """Regions that together stay some gain above their minima may be replaced by those minima and that gain."""
     names = [*(f"v{variable}" for variable in given["variables"]), *given["factors"]]
     for name in names:
-        regions.table(name)
+        if name not in regions.diagrams:
+            regions.table(name)
     regions.update_minima()
     if regions.emptied:
         return

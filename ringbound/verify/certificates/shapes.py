@@ -62,6 +62,7 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
     if layout.expanded_entries > MAX_EXPANDED_ENTRIES:
         raise Damaged("expanded", f"the diagrams as tables would pass the limit of {MAX_EXPANDED_ENTRIES:,} entries")
     sizes, scopes = layout.sizes, _scopes(certificate, layout)
+    arcs = {f"d{number}": len(layers.weights) for number, layers in enumerate(problem.layers)}
     clusters, work, records, argued, previous = ClusterSizes(sizes), 0.0, 0, 0, None
     for number, step in enumerate(certificate.steps, 1):
         place, regions = f"step {number}", []
@@ -77,7 +78,7 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
             insist(fits, place, f"records must be up to 8 columns of one length, which is at most {MAX_BATCH:,}")
             records += max(counts)
         else:
-            argued += _require_argument(step, place, scopes, sizes)
+            argued += _require_argument(step, place, scopes, sizes, arcs)
             regions, records = step[1]["factors"], records + count_of(step[1].get("records")) // 3
         for position, region in enumerate(regions):
             loses_entries = step[0] == "remove" and not position
@@ -139,8 +140,8 @@ def _require_dominance(step: list[Any], place: str, scopes: Scopes, sizes: list[
     )
 
 
-def _require_argument(step: list[Any], place: str, scopes: Scopes, sizes: list[int]) -> int:
-    """Returns the entries of the regions that it is about. Its own kind looks at the evidence."""
+def _require_argument(step: list[Any], place: str, scopes: Scopes, sizes: list[int], arcs: dict[str, int]) -> int:
+    """Returns the entries and arcs of the regions that it is about. Its own kind looks at the evidence."""
     keys = (*_SUBPROBLEM_KEYS, *ARGUMENTS[step[0]].KEYS)
     fits = len(step) == 2 and type(step[1]) is dict and set(_SUBPROBLEM_KEYS) <= step[1].keys() <= set(keys)
     insist(fits, place, f"{step[0]} needs one object with the keys {', '.join(keys)}")
@@ -150,10 +151,12 @@ def _require_argument(step: list[Any], place: str, scopes: Scopes, sizes: list[i
     fits = fits and all(are_rising(own, sizes[variable]) for variable, own in zip(variables, values, strict=True))
     insist(fits, place, "an argument must list values for each of its variables, in rising order")
     count = dict(zip(variables, map(len, values), strict=True))
-    fits = type(factors) is list and all(type(name) is str and name in scopes and name[0] in "fc" for name in factors)
-    fits = fits and len(set(factors)) == len(factors)
-    fits = fits and all(0 < len(scopes[f]) <= _MAX_AXES and count.keys() >= set(scopes[f]) for f in factors)
+    kinds = "fcd" if getattr(ARGUMENTS[step[0]], "TAKES_DIAGRAMS", False) else "fc"
+    fits = type(factors) is list and all(type(name) is str and name in scopes and name[0] in kinds for name in factors)
+    fits = fits and len(set(factors)) == len(factors) and all(count.keys() >= set(scopes[f]) for f in factors)
+    fits = fits and all(name in arcs or 0 < len(scopes[name]) <= _MAX_AXES for name in factors)
     insist(fits, place, "an argument must list distinct factors or clusters over its own variables")
     fits = are_indices(ratio, 2**4096) and len(ratio) == 2 and min(ratio) > 0
     insist(fits, place, "an argument needs two positive numbers as its ratio")
-    return sum(count.values()) + sum(math.prod(count[v] for v in scopes[name]) for name in factors)
+    entries = (arcs[name] if name in arcs else math.prod(count[v] for v in scopes[name]) for name in factors)
+    return sum(count.values()) + sum(entries)

@@ -3,37 +3,73 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ringbound.algorithms.auto.wide.search import search
 from ringbound.engine.algebra.building import of_table
 from ringbound.engine.algebra.diagram import Diagram
-from ringbound.engine.arrays import offsets, row_entries
+from ringbound.engine.arrays import Flags, Ints, offsets, row_entries
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.bounds import Bound, Rounding
+from ringbound.engine.problem.proof import (
+    MAX_ARGUED_ENTRIES,
+    TREE,
+    VARIABLE,
+    Argument,
+    Move,
+    Proof,
+    Region,
+    Remove,
+    Step,
+)
 from ringbound.engine.runtime import Progress, Settings, run_locally
 from ringbound.semiring import MAX_SUM, MIN_SUM
 
-_LARGE, _MOST_ENTRIES = 2**14, 2**26  # of one table, and of all
-_SAVING = 20  # entries for each arc
-_STEPS = 2000
+_LARGE = 2**14  # entries; a pass over fewer takes less time than a node of the search spends in Python
+_SAVING = 20  # entries for each arc, without which the methods for tables are the better ones
+_STEPS = 2000  # a few seconds, after which those methods get their turn
 
 
 def on_diagrams(net: Network, memory: float) -> Iterator[Progress]:
-    """Some steps of the search, if the problem is mostly such tables. Its moves are no proof about the tables."""
+    """Some steps of the search, if the problem is mostly such tables."""
     assert net.problem is not None
     if problem := compressed(net.problem):
-        settings, rounding = Settings(net.clock, net.seed, net.threads, False), Rounding(problem)
+        provable = net.problem.table_sizes.sum() + problem.sizes.sum() <= MAX_ARGUED_ENTRIES
+        settings = Settings(net.clock, net.seed, net.threads, net.certify and bool(provable))
+        rounding, originals = Rounding(problem), np.argsort(_are_large(net.problem), kind="stable")
         for step in itertools.islice(run_locally(problem, lambda inner: search(inner, memory), settings), _STEPS):
-            yield step._replace(bound=step.bound and Bound(rounding.safe(step.bound), cutoff=step.bound.cutoff))
+            if bound := step.bound:
+                proof = bound.proof and Proof((partial(_about_tables, bound.proof, originals),))
+                bound = Bound(rounding.safe(bound), proof=proof, cutoff=bound.cutoff)
+            yield step._replace(bound=bound)
+
+
+def _about_tables(proof: Proof, originals: Ints) -> Iterator[tuple[tuple[int, ...], Step]]:
+    """A step means the same on a diagram as on its table, so only the factors' numbers change."""
+
+    def original(region: Region) -> Region:
+        return region if region.key == VARIABLE else region._replace(key=int(originals[region.key]))
+
+    for step in proof.steps():
+        if isinstance(step, Argument):
+            yield (TREE,), step._replace(factors=tuple(map(original, step.factors)))
+        elif isinstance(step, Move):
+            yield (TREE,), step._replace(source=original(step.source), target=original(step.target))
+        elif isinstance(step, Remove):
+            yield (TREE,), step._replace(witness=step.witness and original(step.witness))
+
+
+def _are_large(problem: Problem) -> Flags:
+    return (problem.table_sizes >= _LARGE) & (np.diff(problem.scope_start) > 4)
 
 
 def compressed(problem: Problem) -> Problem | None:
     sizes, semiring = problem.table_sizes, MIN_SUM if problem.sense == "min" else MAX_SUM
-    large = (sizes >= _LARGE) & (np.diff(problem.scope_start) > 4)
-    if problem.semiring or not _SAVING * sizes[~large].sum() < sizes[large].sum() <= _MOST_ENTRIES:
+    large = _are_large(problem)
+    if problem.semiring or not _SAVING * sizes[~large].sum() < sizes[large].sum() <= MAX_ARGUED_ENTRIES:
         return None
     diagrams = list(problem.diagrams)
     for factor in np.flatnonzero(large).tolist():

@@ -13,6 +13,7 @@ from ringbound.engine.patterns.decoding import choosing, improve, undecided
 from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import dual_bound, own_edges
 from ringbound.engine.problem.bounds import Bound
+from ringbound.engine.problem.proof import Proof
 
 _WHOLE = 1 - 1e-6  # a weight from which the linear program has made up its mind
 
@@ -34,7 +35,8 @@ class Node:
         return reduce_rows(np.add, self.alive.astype(np.int64), self._starts, 0)
 
     def restrict(self, alive: Flags) -> None:
-        net = self.net
+        """From now on, the network's proofs hold only for these values."""
+        net, self.net.removals = self.net, Proof()
         net.unary[:], net.moved[np.isinf(net.moved)] = np.where(alive, net.part.unary, np.inf), 0
         propagate(net)
 

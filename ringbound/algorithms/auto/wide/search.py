@@ -9,6 +9,7 @@ import numpy as np
 
 from ringbound.algorithms.auto.wide.neighbourhoods import Neighbourhoods
 from ringbound.algorithms.auto.wide.node import Node
+from ringbound.algorithms.auto.wide.proving import ROOT, Branch, Transcript
 from ringbound.algorithms.expanding import on_tables
 from ringbound.algorithms.message_passing.qr import qr_plus
 from ringbound.engine.arrays import Array, Flags, Ints
@@ -38,7 +39,8 @@ def with_diagrams(net: Network, on_sums: Program, memory: float) -> Iterator[Pro
 def search(net: Network, memory: float) -> Iterator[Progress]:
     assert net.problem is not None
     rounding = Rounding(net.problem)
-    tree = BranchAndBound(Node(net, memory), rounding, rounding.cap_cutoff(), memory)
+    transcript = Transcript(net, memory / 2) if net.certify else None
+    tree = BranchAndBound(Node(net, memory), rounding, rounding.cap_cutoff(), memory, transcript)
     yield from tree.root()
     if tree.is_open:
         yield from _in_turns(tree, Neighbourhoods(tree.node))
@@ -65,11 +67,13 @@ def _in_turns(tree: "BranchAndBound", neighbourhoods: Neighbourhoods) -> Iterato
 class BranchAndBound:
     """Only costs under `cutoff` are of interest. `settled` is the least bound of the nodes that were given up."""
 
-    def __init__(self, node: Node, rounding: Rounding, cutoff: float, memory: float) -> None:
+    def __init__(
+        self, node: Node, rounding: Rounding, cutoff: float, memory: float, transcript: Transcript | None = None
+    ) -> None:
         self.net, self.node, self.rounding, self.memory = node.net, node, rounding, memory
-        self.cutoff, self.settled = cutoff, math.inf
+        self.cutoff, self.settled, self._transcript = cutoff, math.inf, transcript
         self.best: Ints | None = None
-        self._open: list[tuple[float, int, Array]] = []
+        self._open: list[tuple[float, int, Array, Branch]] = []
         self._conflicts, self._serial = np.ones(len(self.net.graph.size)), itertools.count()
 
     @property
@@ -87,8 +91,10 @@ class BranchAndBound:
         yield self.priced(node.assignment())._replace(bound=dual_bound(net))
         for bound in self._tightened(_ROOT_SWEEPS, 0.1 * _WORTH_A_SWEEP):
             yield Progress(bound=bound)
-        net.certify = False  # what follows rests on branching
-        self.push(self.rounding.safe(bound), node.alive)
+        if self._transcript and bound.proof:
+            self._transcript.root = bound.proof
+        least = self.rounding.safe(bound)
+        self.push(least, node.alive, (self._note(ROOT, -math.inf, least), False))
 
     def dives(self) -> Iterator[Progress]:
         while self.is_open:
@@ -96,18 +102,21 @@ class BranchAndBound:
 
     def dive(self) -> Iterator[Progress]:
         net, node, variable = self.net, self.node, None
-        least, _, packed = heapq.heappop(self._open)
+        least, _, packed, branch = heapq.heappop(self._open)
         alive = np.unpackbits(packed, count=len(net.unary)).view(bool)
         while not self._gives_up(least):
             node.restrict(alive)
-            if not (left := node.values_left()).all():
-                break
-            if left.max() == 1:
+            if not (left := node.values_left()).all() or left.max() == 1:
+                self._note(branch, least, math.inf)
+                if not left.all():
+                    break
                 yield self.priced(np.flatnonzero(node.alive) - net.graph.value_start[:-1])
                 return
             node.relax()
             *__, bound = self._tightened(_NODE_SWEEPS, _WORTH_A_SWEEP)
-            if self._gives_up(least := max(least, self.rounding.safe(bound))):
+            reached, least = least, max(least, self.rounding.safe(bound))
+            number = self._note(branch, reached, least)
+            if self._gives_up(least):
                 break
             whole = node.weights is not None and np.abs(node.weights - np.rint(node.weights)).max() < 1e-6
             found = (
@@ -116,10 +125,13 @@ class BranchAndBound:
             yield found._replace(bound=self.overall(least))
             excess = node.excess()
             alive = node.alive & (bound.cost + excess < self.rounding.hopeless(bound, self.cutoff))
-            if alive.sum() > len(left):
-                value = node.branching_value(excess, alive, self._conflicts)
+            value = node.branching_value(excess, alive, self._conflicts) if alive.sum() > len(left) else None
+            branch = number, False
+            if self._transcript:
+                self._transcript.branch(number, node.alive & ~alive, value)
+            if value is not None:
                 variable, alive[value] = int(net.graph.value_start.searchsorted(value, "right")) - 1, False
-                self.push(least, alive)
+                self.push(least, alive, (number, True))
                 alive[slice(*net.graph.value_start[variable : variable + 2])], alive[value] = False, True
         if variable is not None:
             self._conflicts[variable] += 1
@@ -138,14 +150,20 @@ class BranchAndBound:
             yield bound
         yield bound
 
+    def _note(self, branch: Branch, reached: float, least: float) -> int:
+        return self._transcript.visit(self.net, branch, reached, least) if self._transcript else 0
+
+    def _lowered(self, cost: float) -> float:
+        """Costs that are no decimals have a tolerance. A quarter of it ends a search, and a quarter rounds a proof."""
+        return cost if self.rounding.units.step or math.isinf(cost) else cost - RELATIVE_TOLERANCE / 4 * abs(cost)
+
     def _gives_up(self, least: float) -> bool:
-        close = 0 if self.rounding.units.step else RELATIVE_TOLERANCE / 4 * abs(self.cutoff)
-        if hopeless := least >= self.cutoff or least >= self.cutoff - close:
+        if hopeless := least >= self._lowered(self.cutoff):
             self.settled = min(self.settled, least)
         return hopeless
 
-    def push(self, least: float, alive: Flags) -> None:
-        heapq.heappush(self._open, (least, -next(self._serial), np.packbits(alive)))
+    def push(self, least: float, alive: Flags, branch: Branch = ROOT) -> None:
+        heapq.heappush(self._open, (least, -next(self._serial), np.packbits(alive), branch))
 
     def priced(self, assignment: Ints) -> Progress:
         cost = total_cost(self.net, assignment)
@@ -154,4 +172,8 @@ class BranchAndBound:
         return Progress(assignment, cost)
 
     def overall(self, current: float) -> Bound:
-        return Bound(min(current, self.settled, *(node[0] for node in self._open[:1])), cutoff=self.cutoff)
+        least = min(current, self.settled, *(node[0] for node in self._open[:1]))
+        proof = self._transcript.proof(min(least, self.cutoff)) if self._transcript else None
+        if not self.rounding.units.step:
+            least = self._lowered(min(least, self.cutoff))
+        return Bound(least, proof=proof, cutoff=self.cutoff)

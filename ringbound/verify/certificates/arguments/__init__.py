@@ -6,9 +6,10 @@ subproblem add up to at least, at every allowed assignment. It raises `Damaged` 
 
 from types import ModuleType
 
-from ringbound.verify.certificates.arguments import contexts, search
+from ringbound.verify.certificates.arguments import branching, contexts, search
 
 ARGUMENTS: dict[str, ModuleType] = {
+    "branching": branching,
     "contexts": contexts,
     "search": search,
 }

@@ -11,6 +11,7 @@ from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.problem.proof import MAX_READS
 from ringbound.verify.certificates.refusals import Refuted, insist
 from ringbound.verify.certificates.regions import Regions
+from ringbound.verify.diagrams import Layer
 
 LARGEST, FORBIDDEN = 2**60, 2**61  # an allowed entry is lowered to the first, which is always sound
 
@@ -33,6 +34,9 @@ class Subproblem:
 
     The first `len(sizes)` tables are the variables' own. Each has an axis per variable, and holds the region's entries
     less their minimum, times the ratio, rounded down. No allowed assignment adds up to more than `worst`.
+
+    Only a kind of argument that `TAKES_DIAGRAMS` is given any `diagrams`. They are copied likewise, arc by arc, so that
+    no weight is negative.
     """
 
     def __init__(self, regions: Regions, names: list[str], given: dict[str, Any], allowance: Allowance) -> None:
@@ -43,6 +47,14 @@ class Subproblem:
             if set(regions.alive[variable].tolist()).difference(listed):
                 raise Refuted("leaves a value out of its argument")
             places.append(np.searchsorted(listed, regions.alive[variable]))
+        self.diagrams: list[list[Layer]] = []
+        for paths in (regions.diagrams[name] for name in names if name in regions.diagrams):
+            self.diagrams.append([])
+            for (variable, class_of, targets, ways, exits), least in paths.onwards():
+                listed, weights = given["values"][local[variable]], self._copy(ways, least, regions.limit)
+                self.diagrams[-1].append(Layer(local[variable], class_of[listed], targets, weights, exits))
+                allowance.spend(weights.size)
+        names = [name for name in names if name not in regions.diagrams]
         self.scopes = [[local[variable] for variable in regions.whole_scope(name)] for name in names]
         self.tables: list[Ints] = []
         for name, scope in zip(names, self.scopes, strict=True):
@@ -58,7 +70,7 @@ class Subproblem:
         """A gain in the regions' own numbers. Their excesses are all multiples of one grain, and so is any sum."""
         return math.ceil(gain / self._ratio / self._grain) * self._grain if gain else 0
 
-    def _copy(self, table: Array, least: int, limit: int) -> Ints:
+    def _copy(self, table: Array, least: int | Array, limit: int) -> Ints:
         allowed, (times, over) = table < limit, self._ratio.as_integer_ratio()
         excess = np.where(allowed, table - least, 0)
         if self._grain != 1:

@@ -1,0 +1,161 @@
+"""The search tree as a proof. Nodes are noted in the order of the search, and written depth first when asked for."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ringbound.engine.arrays import (
+    Array,
+    Flags,
+    Floats,
+    Ints,
+    above_minima,
+    finite_ranges,
+    reduce_rows,
+    row_entries,
+    row_of_entry,
+)
+from ringbound.engine.factors.table.dense import factor_ranges
+from ringbound.engine.network import Network
+from ringbound.engine.patterns.totals import dual_bound
+from ringbound.engine.problem.proof import (
+    MAX_ARGUED_ENTRIES,
+    MAX_READS,
+    MAX_RECORDS,
+    TREE,
+    Argument,
+    Proof,
+    Remove,
+    Step,
+)
+
+_AMOUNT, _REVISE, _REMOVE, _SPLIT, _LEAF = range(5)  # part of the certificate's format
+
+Branch = tuple[int, bool]  # a node's number, and whether the value that it splits on is ruled out
+ROOT = (-1, False)
+
+
+@dataclass(slots=True)
+class _Visit:
+    """`reached` is the bound that the node began with, and `least` its own. `amounts` are those at its free slots."""
+
+    reached: float
+    least: float
+    removals: Proof
+    free: Array
+    amounts: Floats
+    hopeless: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    split: int | None = None
+
+
+class Transcript:
+    """Keeps nodes until they fill `memory` megabytes. `root` proves what the first of them reached."""
+
+    def __init__(self, net: Network, memory: float) -> None:
+        self._part, graph = net.part, net.graph
+        self._floor, self._room, self._first_missed = dual_bound(net).cost, 1e6 * memory, math.inf
+        self._value_of_slot = row_entries(graph.value_start, graph.edge_variable)
+        self._variable_of = row_of_entry(graph.value_start)
+        self._visits, self._number_at = list[_Visit](), dict[Branch, int]()
+        self.root = Proof()
+
+    def visit(self, net: Network, branch: Branch, reached: float, least: float) -> int:
+        """Note the node that the network is set to, and return its number. Those that are not kept all get the same."""
+        if self._room < 0:
+            self._first_missed = min(self._first_missed, reached)
+            return len(self._visits)
+        alive = np.isfinite(net.unary)
+        left = reduce_rows(np.add, alive.astype(np.int64), net.graph.value_start, 0)
+        free = alive & (left > 1)[self._variable_of] & left.all()  # the amounts at any other value change no bound
+        slots = free[self._value_of_slot]
+        amounts = above_minima(np.where(slots, net.moved, np.inf), net.graph.edge_start)[0][slots]
+        self._number_at[branch] = len(self._visits)
+        self._visits.append(_Visit(reached, least, net.removals, np.packbits(free), amounts))
+        self._room -= amounts.nbytes + len(free) + 1000
+        return len(self._visits) - 1
+
+    def branch(self, number: int, hopeless: Flags, split: int | None) -> None:
+        if number < len(self._visits):
+            self._visits[number].hopeless, self._visits[number].split = np.flatnonzero(hopeless), split
+
+    def proof(self, bound: float) -> Proof:
+        """A bound that no open node is under needs only the nodes that began under it, whatever comes later."""
+        return Proof((partial(self._steps, bound),))
+
+    def _steps(self, bound: float) -> Iterator[tuple[tuple[int, ...], Step]]:
+        part, graph = self._part, self._part.graph
+        bound, revised = self._within_limits(min(bound, self._first_missed))
+        if len(revised) < 2:
+            yield from (((TREE,), step) for step in self.root.steps())
+            return
+        # As fine as leaves the checker's 60 bits room for all amounts, and for the gain.
+        largest = max(self._visits[number].amounts.max(initial=0) for number in revised) * len(graph.edge_variable)
+        scale = 2.0 ** min(58 - math.frexp(max(largest, min(bound, self._ceiling()) - self._floor) or 1)[1], 1000)
+        regions = tuple(map(part.factor_region, range(len(part.factor_ids))))
+        values, records = tuple(map(np.arange, graph.size.tolist())), _batches(self._records(bound, revised, scale))
+        yield (TREE,), Argument("branching", tuple(part.variable_ids.tolist()), values, regions, scale, {}, records)
+
+    def _ceiling(self) -> float:
+        """A bound that passes this shows that there is no solution."""
+        part = self._part
+        highest = finite_ranges(part.unary, part.graph.value_start[:-1], part.graph.size)[1]
+        return float(part.constant + highest.sum() + factor_ranges(part)[1].sum())
+
+    def _within_limits(self, bound: float) -> tuple[float, dict[int, Ints]]:
+        """The best bound up to this one whose proof fits, and for each of its nodes the factors that removed values."""
+        part, graph, revised = self._part, self._part.graph, dict[int, Ints]()
+        arcs = part.table_sizes.copy()
+        arcs[: part.table_count] = [graph.size[part.scope(f)].cumprod().sum() for f in range(part.table_count)]
+        if arcs.sum() + len(part.unary) > MAX_ARGUED_ENTRIES:
+            return -math.inf, revised
+        reads_of = arcs + np.diff(graph.edge_start[graph.scope_start])
+        records, reads, each = MAX_RECORDS, MAX_READS - MAX_ARGUED_ENTRIES, int(reads_of.sum()) + 2 * len(part.unary)
+        for number, visit in sorted(enumerate(self._visits), key=lambda pair: pair[1].reached):
+            if visit.reached >= bound:
+                break
+            witnesses = [
+                step.witness.key for step in visit.removals.steps() if isinstance(step, Remove) and step.witness
+            ]
+            factors = part.factor_ids.searchsorted([key for key, _ in itertools.groupby(witnesses)])
+            records -= len(factors) + len(visit.amounts) + len(visit.hopeless) + 1
+            reads -= each + int(reads_of[factors].sum())
+            if records < 0 or reads < 0:
+                return visit.reached, {n: own for n, own in revised.items() if self._visits[n].reached < visit.reached}
+            revised[number] = factors
+        return bound, revised
+
+    def _records(self, bound: float, revised: dict[int, Ints], scale: float) -> Iterator[tuple[int, Any, Any]]:
+        """Runs of records of one kind, with their indices and amounts."""
+        waiting, current = [ROOT], np.zeros(len(self._value_of_slot), np.int64)
+        while waiting:
+            visit = self._visits[number := self._number_at[waiting.pop()]]
+            yield _REVISE, revised[number], 0
+            if visit.least >= bound or len(visit.hopeless):
+                slots = np.flatnonzero(np.unpackbits(visit.free)[self._value_of_slot])
+                amounts = np.rint(visit.amounts * scale).astype(np.int64)
+                changed, current[slots] = amounts != current[slots], amounts
+                yield _AMOUNT, slots[changed], amounts[changed]
+            if visit.least >= bound:
+                yield _LEAF, [0], 0
+                continue
+            yield _REMOVE, visit.hopeless, 0
+            if visit.split is not None:
+                yield _SPLIT, [visit.split], 0
+                waiting.append((number, True))
+            waiting.append((number, False))
+
+
+def _batches(runs: Iterator[tuple[int, Any, Any]]) -> list[list[Array]]:
+    kinds, indices, amounts = zip(*runs, strict=True)
+    lengths = list(map(len, indices))
+    columns = np.repeat(np.array(kinds, np.int8), lengths), np.concatenate(indices, dtype=np.int32)
+    moved = np.zeros(sum(lengths), np.int64)
+    moved[columns[0] == _AMOUNT] = np.concatenate(
+        [own for kind, own in zip(kinds, amounts, strict=True) if kind == _AMOUNT]
+    )
+    return [[column[start : start + 2**16] for column in (*columns, moved)] for start in range(0, len(moved), 2**16)]
