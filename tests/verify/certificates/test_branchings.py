@@ -191,31 +191,27 @@ def test_tables_that_were_searched_as_diagrams(seeds, monkeypatch):
 
 
 def test_a_certificate_changes_no_result():
-    results = [solve(charging(10, seed=2, slack=0.08), iterations=60, certify=wanted) for wanted in (False, True)]
+    results = [solve(charging(12, seed=5, slack=0.08), iterations=999, certify=wanted) for wanted in (False, True)]
     assert has_tree(results[1]) and results[0].proof is None
     assert len({(each.value, each.bound, each.iterations, *each.positions) for each in results}) == 1
 
 
-@pytest.mark.parametrize("limit", ["MAX_RECORDS", "MAX_READS", "memory"])
-def test_past_a_limit_the_best_proof_that_fits_is_written(limit, monkeypatch):
-    problem, bounds, transcript = charging(10, seed=3, slack=0.08), [], proving.Transcript
-    for size in [1, *(4**k * 50 for k in range(9))]:
-        if limit == "memory":
-            monkeypatch.setattr(
-                "ringbound.algorithms.auto.wide.search.Transcript",
-                lambda net, _, size=size: transcript(net, size / 1e6),
-            )
-        else:
-            checker = "arguments.subproblem" if limit == "MAX_READS" else "shapes"
-            monkeypatch.setattr(f"ringbound.verify.certificates.{checker}.{limit}", size)
-            monkeypatch.setattr(proving, limit, size)
-            monkeypatch.setattr(proving, "MAX_ARGUED_ENTRIES", 5000)
-        if limit == "memory" or not bounds:
-            result = solve(problem, iterations=10**6, certify=True)
-        verdict = certify(result)
-        bounds.append(verdict.bound)
+@pytest.mark.parametrize("limit, checker", [("MAX_RECORDS", "shapes"), ("MAX_READS", "arguments.subproblem")])
+def test_past_a_limit_the_best_proof_that_fits_is_written(limit, checker, monkeypatch):
+    result, bounds = solve(charging(10, seed=2, slack=0.08), iterations=10**6, certify=True), []
+    monkeypatch.setattr(proving, "MAX_ARGUED_ENTRIES", 1000)
+    while result.bound not in bounds:
+        for module in ("algorithms.auto.wide.proving", f"verify.certificates.{checker}"):
+            monkeypatch.setattr(f"ringbound.{module}.{limit}", int(5000 * 1.05 ** len(bounds)))
+        bounds.append((verdict := certify(result)).bound)
         assert ["size limit" in remark for remark in verdict.remarks] == [True] * (verdict.bound < result.bound)
-    assert bounds == sorted(bounds) and len(set(bounds)) > 2 and bounds[-1] == result.value
+    assert bounds == sorted(bounds) and len(set(bounds)) > 2
+
+
+def test_a_tree_that_outgrows_its_memory_proves_less_and_says_so():
+    result = solve(charging(10, seed=2, slack=0.08), parameters={"memory": 0.05}, iterations=10**6, certify=True)
+    verdict = certify(result)
+    assert result.status == "optimal" and verdict.bound < result.bound and "size limit" in verdict.remarks[0]
 
 
 def changed(records, rng):

@@ -4,18 +4,17 @@ HiGHS only proposes amounts. The engine recomputes the bound from them, so no to
 """
 
 from collections.abc import Generator
-from typing import Any
 
 import numpy as np
 
-from ringbound.algorithms.auto.bounds.polytope import Polytope
+from ringbound.algorithms.auto.bounds.polytope import Polytope, quiet_highs
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work, network_with
 from ringbound.engine.arrays import Floats
 from ringbound.engine.patterns.decoding import choose_in_turn, colour_stages
 from ringbound.engine.patterns.totals import dual_bound
 
 _EFFORT_PER_ENTRY = 150  # to write the program down
-_BYTES_PER_NONZERO = 500
+_BYTES_PER_NONZERO = 500  # HiGHS keeps the matrix several times, whole and presolved, and its factorization
 _HOPE = 4  # it shows no gain before its end, so it gets the share of a method that gains
 
 
@@ -31,12 +30,10 @@ def simplex(stage: Stage) -> Task:
         return
     program = Polytope(part)
     yield Work(writing, hope=_HOPE)
-    size = program.rows + len(program.index)
-    if 1e-6 * _BYTES_PER_NONZERO * size > stage.memory:
+    if 1e-6 * _BYTES_PER_NONZERO * program.size > stage.memory:
         return
-    expected = float(program.rows * size)  # a pivot for each row, which reads the matrix once
-    yield from stage.until_spent(expected / 4)
-    solution = None if _is_outdone(stage) else (yield from _solved(stage, program, expected))
+    yield from stage.until_spent(program.effort / 4)
+    solution = None if _is_outdone(stage) else (yield from _solved(stage, program))
     if solution is not None:
         shares, duals = solution
         net = network_with(stage.net, program.amounts(duals))
@@ -49,12 +46,11 @@ def _is_outdone(stage: Stage) -> bool:
     return stage.dual_cost - stage.amounts_cost > 0.05 * stage.gap_above(stage.dual_cost) and not stage.forbids
 
 
-def _solved(stage: Stage, program: Polytope, expected: float) -> Generator[Work, None, tuple[Floats, Floats] | None]:
+def _solved(stage: Stage, program: Polytope) -> Generator[Work, None, tuple[Floats, Floats] | None]:
     """The primal and the dual solution. Presolving is done apart, since only then can the pivots be taken in steps."""
-    whole, reduced, spent = _highs(), _highs(), 0.0
-    program.pass_to(whole)
+    whole, reduced, spent = program.loaded(), quiet_highs(), 0.0
     whole.presolve()
-    yield Work(1000 * len(program.index))
+    yield Work(1000 * (program.size - program.rows))
     state = whole.getModelPresolveStatus().name
     if state not in ("kReduced", "kReducedToEmpty", "kNotReduced"):
         return None
@@ -72,7 +68,7 @@ def _solved(stage: Stage, program: Polytope, expected: float) -> Generator[Work,
         spent += pivots * pivot
         # It is unlikely to matter once some other bound has closed half the gap that ascent left.
         trails = stage.standing.bound - stage.amounts_cost > stage.gap_above(stage.standing.bound)
-        yield Work(pivots * pivot, hope=_HOPE * min(1, expected / spent) ** 2 / (1 + 15 * trails))
+        yield Work(pivots * pivot, hope=_HOPE * min(1, program.effort / spent) ** 2 / (1 + 15 * trails))
     if state != "kReducedToEmpty" and reduced.getModelStatus().name != "kOptimal":
         return None
     if state != "kNotReduced":
@@ -81,11 +77,3 @@ def _solved(stage: Stage, program: Polytope, expected: float) -> Generator[Work,
         whole.postsolve(solution, basis)
     solution = (reduced if state == "kNotReduced" else whole).getSolution()
     return (np.array(solution.col_value), np.array(solution.row_dual)) if solution.dual_valid else None
-
-
-def _highs() -> Any:
-    import highspy
-
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    return solver

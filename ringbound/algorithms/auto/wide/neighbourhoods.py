@@ -8,17 +8,18 @@ from ringbound.algorithms.auto.wide.node import Node
 from ringbound.engine.arrays import Flags, Floats, Ints, row_of_entry
 from ringbound.engine.patterns.totals import dual_bound
 
-_FIRST_SIZE, _LEAST_SIZE, _GROWTH = 30, 8, 1.1
+_LEAST_SIZE = 8  # with fewer values, hardly a change keeps the caps and still gains
+_GROWTH = 1.1  # gentle, so that the size settles where half of the searches finish
 
 
 class Neighbourhoods:
     """Made at the root, whose bound says which values are worth trying. `size` counts the values that are added."""
 
-    def __init__(self, root: Node) -> None:
+    def __init__(self, root: Node, size: int) -> None:
         self._starts, self._alive, self._excess = root.net.graph.value_start, root.alive, root.excess()
         self._bound, self._variable = dual_bound(root.net).cost, row_of_entry(self._starts)
         self._position = np.arange(len(self._variable)) - self._starts[self._variable]
-        self._random, self.size = np.random.default_rng(root.net.seed), float(_FIRST_SIZE)
+        self._random, self.size = np.random.default_rng(root.net.seed), float(size)
         self._orders = itertools.cycle([self._cheapest, self._cheapest, self._exchanges])
 
     def around(self, assignment: Ints, cutoff: float) -> Flags:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ringbound.algorithms.auto.wide.linear_program import LinearProgram, fits
+from ringbound.algorithms.auto.work import STEP
 from ringbound.algorithms.rules import fglp
 from ringbound.engine.arrays import Flags, Floats, Ints, above_minima, reduce_rows, row_entries
 from ringbound.engine.factors.holdings import refresh_holdings, write_messages
@@ -15,7 +16,7 @@ from ringbound.engine.patterns.totals import dual_bound, own_edges
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.proof import Proof
 
-_WHOLE = 1 - 1e-6  # a weight from which the linear program has made up its mind
+_WHOLE = 1 - 1e-6  # a weight that is 1, but for the tolerances of HiGHS
 
 
 class Node:
@@ -31,6 +32,16 @@ class Node:
     def alive(self) -> Flags:
         return np.isfinite(self.net.unary)
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether the first `relax` may outlast a time limit."""
+        return self._program is not None and self._program.effort > STEP
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the linear program has chosen a value for every variable."""
+        return self.weights is not None and bool(np.abs(self.weights - np.rint(self.weights)).max() < 1 - _WHOLE)
+
     def values_left(self) -> Ints:
         return reduce_rows(np.add, self.alive.astype(np.int64), self._starts, 0)
 
@@ -43,7 +54,7 @@ class Node:
     def relax(self) -> None:
         """Start from the linear program's amounts, or else from those of the node before."""
         net, self.weights = self.net, None
-        if self._program and (solved := self._program.solve(self.alive, net.clock.remaining)):
+        if self._program and (solved := self._program.solve(self.alive, net.clock)):
             np.copyto(net.moved, solved[0], where=np.isfinite(net.moved))
             self.weights = solved[1]
         net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)

@@ -19,18 +19,17 @@ from ringbound.engine.problem.bounds import RELATIVE_TOLERANCE, Bound, Rounding
 from ringbound.engine.problem.expansion import SMALL_TABLE, entries_as_tables, is_small
 from ringbound.engine.runtime import Program, Progress
 
-_ROOT_SWEEPS, _NODE_SWEEPS = 200, 3
-_WORTH_A_SWEEP = 0.02  # of the gap, or of the first sweep's gain
-_NODES_PER_DECODING = 8
-_TABLES_OVER_CHAINS = 10
-_STEPS_NEARBY = 30  # for one neighbourhood
+_WORTH_A_SWEEP = 0.02  # of the gap; a tenth of that at the root, whose bound and removals serve every node
+_ROOT_SWEEPS, _NODE_SWEEPS = 200, 3  # at most, since sweeps can gain a little for ever where one split gains more
+_NODES_PER_DECODING = 8  # it costs about as much as a node, and neighbouring nodes decode alike
+_STEPS_NEARBY = 30  # for one neighbourhood: enough for a dive through as many values, with which they start
 
 
 def with_diagrams(net: Network, on_sums: Program, memory: float) -> Iterator[Progress]:
-    """Diagrams are better off as tables if all are small, or if they are a small share of a problem of tables."""
+    """Diagrams are better off as tables if all are small, or if they are under a tenth of a problem of tables."""
     part = net.part
     small = all(map(is_small, part.diagrams)) and len(part.diagrams) * SMALL_TABLE <= memory * 1e6 / 150
-    few = _TABLES_OVER_CHAINS * sum(map(entries_as_tables, part.diagrams)) < part.table_sizes[: part.table_count].sum()
+    few = 10 * sum(map(entries_as_tables, part.diagrams)) < part.table_sizes[: part.table_count].sum()
     if few and not small:
         yield next(qr_plus(net))  # chains are slow to reach a first solution
     yield from on_tables(on_sums, net) if small or few else search(net, memory)
@@ -43,7 +42,7 @@ def search(net: Network, memory: float) -> Iterator[Progress]:
     tree = BranchAndBound(Node(net, memory), rounding, rounding.cap_cutoff(), memory, transcript)
     yield from tree.root()
     if tree.is_open:
-        yield from _in_turns(tree, Neighbourhoods(tree.node))
+        yield from _in_turns(tree, Neighbourhoods(tree.node, _STEPS_NEARBY))
         yield Progress(bound=tree.overall(math.inf))
 
 
@@ -87,6 +86,8 @@ class BranchAndBound:
             return
         if (net.part.initial >= 0).all():
             yield self.priced(net.part.initial)
+        if node.is_slow:
+            yield self.priced(node.assignment())._replace(bound=dual_bound(net))
         node.relax()
         yield self.priced(node.assignment())._replace(bound=dual_bound(net))
         for bound in self._tightened(_ROOT_SWEEPS, 0.1 * _WORTH_A_SWEEP):
@@ -118,10 +119,8 @@ class BranchAndBound:
             number = self._note(branch, reached, least)
             if self._gives_up(least):
                 break
-            whole = node.weights is not None and np.abs(node.weights - np.rint(node.weights)).max() < 1e-6
-            found = (
-                self.priced(node.assignment()) if whole or next(self._serial) % _NODES_PER_DECODING == 0 else Progress()
-            )
+            decodes = node.is_whole or next(self._serial) % _NODES_PER_DECODING == 0
+            found = self.priced(node.assignment()) if decodes else Progress()
             yield found._replace(bound=self.overall(least))
             excess = node.excess()
             alive = node.alive & (bound.cost + excess < self.rounding.hopeless(bound, self.cutoff))
