@@ -3,7 +3,7 @@
 import html
 import math
 from collections.abc import Callable, Hashable, Sequence
-from decimal import ROUND_HALF_EVEN, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 Rows = Sequence[tuple[str, str]]
 
@@ -30,6 +30,11 @@ def rounded(value: float | None, digits: int = 4, direction: str = ROUND_HALF_EV
     exact = Decimal(repr(float(value)))
     whole = exact.adjusted() + 1
     return number(float(Context(max(digits, whole) if whole <= 18 else digits, direction).plus(exact)))
+
+
+def outwards(bound: float | None, value: float | None, sense: str) -> str:
+    """A bound as `number` prints it, but rounded so that it stays true, unless it is the value itself."""
+    return number(bound) if bound == value else rounded(bound, 12, ROUND_FLOOR if sense == "min" else ROUND_CEILING)
 
 
 def headline(kind: str, name: str, sense: str, constraints: int, variables: int) -> str:

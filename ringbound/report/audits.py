@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ringbound.engine.display import outwards
 from ringbound.report.text import number, table
 from ringbound.studies.audit import Audit, Entry
 
@@ -43,7 +44,10 @@ def _row(audit: Audit, entry: Entry) -> tuple[str, ...]:
         return entry.algorithm, *"-" * 6, check
     certified = entry.certified.bound if entry.certified and result.bound is not None else None
     error = " to ".join(dict.fromkeys(_error(end) for end in audit.true_error(result) or [None]))
-    figures = map(number, (result.value, result.bound, certified))
+    figures = (
+        number(result.value),
+        *(outwards(bound, result.value, result.sense) for bound in (result.bound, certified)),
+    )
     return entry.algorithm, result.status, *figures, _error(result.gap), error, check
 
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Hashable, Mapping
 
+from ringbound.engine.display import outwards
 from ringbound.engine.problem.result import Point, Result
 from ringbound.report.text import number
 from ringbound.report.wrapping import listed, wrapped
@@ -14,10 +15,11 @@ _SOLUTIONS_SHOWN = 20
 def summary(result: Result) -> str:
     ratio = f" ({result.ratio - 1:.2%})" if result.ratio and result.gap else ""
     count = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
+    bound = outwards(result.bound, result.value, result.sense)
     rows = [
         ("status", result.status),
         ("value", f"{number(result.value)} ({'minimised' if result.sense == 'min' else 'maximised'})"),
-        ("bound", number(result.bound) + (" (for as many violations, or fewer)" if result.violations else "")),
+        ("bound", bound + (" (for as many violations, or fewer)" if result.violations else "")),
         ("gap", number(result.gap) + ratio),
         ("run", f"{result.algorithm}, {count}, {result.seconds:.2f} s, {result.stopped}"),
     ]

@@ -25,8 +25,9 @@ from ringbound.engine.runtime import Program, Progress
 from ringbound.errors import TooLargeError
 from ringbound.semiring import MIN_MAX
 
-_FIRST_ROUNDS, _SEARCH_ROUNDS = 8, 200
-_EXACT_ENTRIES = 1e9
+_FIRST_ROUNDS = 8  # for a question: enough for simplifying and the first steps of the race
+_SEARCH_ROUNDS = 200  # by when local search has mostly settled
+_EXACT_ENTRIES = 1e9  # a few seconds of elimination
 
 
 def beyond_sums(net: Network, on_sums: Program, memory: float) -> Iterator[Progress]:

@@ -3,8 +3,6 @@
 A method that waits long costs an easy problem nothing, not even the compiling of its kernels.
 """
 
-import functools
-
 from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import elimination
@@ -21,7 +19,7 @@ from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import exact_neighbourhoods
 from ringbound.algorithms.auto.work import MILLISECOND, Method
 
-_LATE = 150 * MILLISECOND
+_LATE = 150 * MILLISECOND  # by when most easy problems are solved
 
 METHODS = (
     Method(elimination, for_bound=True, hope=0.5, wait=0),
@@ -33,7 +31,6 @@ METHODS = (
     Method(permutation_ascent, for_bound=True, hope=0.5, wait=_LATE),
     Method(guided_search, for_bound=True, hope=0.5),
     Method(russian_dolls, for_bound=True, hope=0.5, wait=_LATE),
-    Method(functools.partial(russian_dolls, backwards=False), for_bound=True, hope=0.5, wait=_LATE),
     Method(annealing, for_bound=False, hope=0.2),
     Method(exact_neighbourhoods, for_bound=False, hope=0.08),
     Method(best_first_search, for_bound=False, hope=0.1),

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ringbound.algorithms.auto.improve.moves import fuse
-from ringbound.algorithms.auto.work import MILLISECOND, STEP, Method, Stage, Standing, Task, Work
+from ringbound.algorithms.auto.work import LONGEST_STEP, MILLISECOND, STEP, Method, Stage, Standing, Task, Work
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.problem.bounds import Bound
 
-_LONGEST_ROUND = 15 * STEP  # the driver looks at its limits between rounds
 _LEAST_SIDE_SHARE = 0.15  # a gain of the value or of the bound can come after a long time of none
 _TRIAL = 40  # in sweeps: the effort for which a method that starts late is favoured, so that it can catch up
 
@@ -76,7 +75,7 @@ def race(stage: Stage, methods: Sequence[Method]) -> Iterator[Bound | None]:
     while runners := [runner for runner in runners if not runner.done]:
         started = [runner for runner in runners if runner.method.wait <= lasted]
         sides = [[runner for runner in started if runner.method.for_bound == side] for side in (True, False)]
-        length = min(_LONGEST_ROUND, max(STEP, stage.standing.effort / 4))
+        length = min(LONGEST_STEP, max(STEP, stage.standing.effort / 4))
         _share_out(length, sides, stage)
         lasted += length
         steps: list[Work] = []

@@ -19,9 +19,13 @@ from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.totals import dual_bound
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.part import Part
+from ringbound.engine.problem.proof import MAX_CLUSTER_ENTRIES
 
 MILLISECOND = 1e6
 STEP = 4 * MILLISECOND  # short beside any time limit, and long beside a call from Python
+LONGEST_STEP = 15 * STEP  # the driver looks at its limits only between steps
+READ = 2.0  # the effort of one entry in a compiled loop
+CHECKABLE = 0.9 * MAX_CLUSTER_ENTRIES  # for one method's clusters; the rest is for those of earlier steps
 HUGE = 300_000  # factors; beyond this, a pass that visits them in no useful order takes seconds
 MAX_FACTORS_IN_PYTHON = 30_000  # for a pass that takes Python some 20 microseconds a factor
 _PATIENCE = 4000 * MILLISECOND  # leaves most of the default time limit
@@ -76,6 +80,7 @@ class Stage:
     No method moves amounts on `net`. `dual` is the network with the best reparameterization, clusters included, and
     `dual_cost` its bound; only the methods for the bound may touch them. `amounts` is the best reparameterization that
     needs no clusters, and `amounts_cost` its bound. `proved` is the best bound of those methods that has a proof.
+    `order` is the best for eliminating the variables, if one is narrow enough.
     """
 
     def __init__(self, net: Network, standing: Standing, rounding: Rounding, memory: float) -> None:

@@ -76,7 +76,7 @@ def test_a_search_that_fills_its_memory_still_ends_at_the_optimum():
 
 
 @pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 3000), marks=pytest.mark.slow)])
-@pytest.mark.parametrize("method", [guided_search, russian_dolls, functools.partial(russian_dolls, backwards=False)])
+@pytest.mark.parametrize("method", [guided_search, russian_dolls])
 def test_a_search_that_decomposes_ends_at_the_optimum_with_every_bound_certified(method, seeds, monkeypatch):
     monkeypatch.setattr(f"{AUTO}.decomposed.guided._FIRST_LIMIT", 4)
     monkeypatch.setattr(f"{AUTO}.decomposed.guided._SEARCH_OVER_BUILDING", 100)

@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.work import Stage, Task, Work
+from ringbound.algorithms.auto.work import CHECKABLE, READ, Stage, Task, Work
 from ringbound.engine.arrays import Flags
 from ringbound.engine.clock import Clock
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import free_variables
 from ringbound.engine.patterns.junction import collect, tree_bound
-from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.graph import Graph
-from ringbound.engine.problem.proof import MAX_CLUSTER_ENTRIES
 from ringbound.engine.structure.junction import (
     JunctionTree,
     neighbour_sets,
@@ -22,10 +20,8 @@ from ringbound.engine.structure.junction import (
 )
 from ringbound.errors import TooLargeError
 
-_EFFORT_PER_ENTRY = 1.5
-_QUICK_TO_ELIMINATE, _WIDEST_WORTH_PLANNING = 1e8, 1e15  # entries of the largest clique
-_WORTH_REPLANNING = 1e13
-_CHECKABLE = 0.9 * MAX_CLUSTER_ENTRIES  # the rest is for the clusters of earlier steps
+# Entries of the largest clique: what takes a moment, and what mini-buckets could no longer come near.
+_QUICK_TO_ELIMINATE, _WIDEST_WORTH_PLANNING = 1e8, 1e15
 
 
 def elimination(stage: Stage) -> Task:
@@ -44,13 +40,15 @@ def elimination(stage: Stage) -> Task:
             return
     if tree.clique_entries > _QUICK_TO_ELIMINATE:
         tree = _cheapest(tree, banded(graph, free, net.clock))
-    replanned = tree.clique_entries > _WORTH_REPLANNING
+    replanned = False
     while True:
         stage.order = [clique.variable for clique in tree.cliques]
-        effort, fits = _EFFORT_PER_ENTRY * tree.clique_entries, 8e-6 * tree.message_entries <= stage.memory
-        if fits and stage.has_spent(effort / 4 + stage.patience * (tree.clique_entries > _CHECKABLE)):
+        effort, fits = READ * tree.clique_entries, 8e-6 * tree.message_entries <= stage.memory
+        if fits and stage.has_spent(effort / 4 + stage.patience * (tree.clique_entries > CHECKABLE)):
             totals, decode = collect(net, tree)
-            bound = _checkable(tree_bound(net, tree, totals), tree.clique_entries)
+            bound = tree_bound(net, tree, totals)
+            # Without a proof that is too large to check, so that the driver keeps the best one that is not.
+            bound = bound if tree.clique_entries <= CHECKABLE else replace(bound, proof=None)
             yield Work(effort + planning, decode(), bound, final=True)
             return
         if not replanned and standing.effort > min(effort / 10, 30 * planning):
@@ -91,8 +89,3 @@ def banded(graph: Graph, free: Flags, clock: Clock) -> JunctionTree | None:
 
 def _cheapest(tree: JunctionTree, other: JunctionTree | None) -> JunctionTree:
     return other if other is not None and other.clique_entries < tree.clique_entries else tree
-
-
-def _checkable(bound: Bound, cluster_entries: float) -> Bound:
-    """Without a proof that is too large to check, so that the driver keeps the best one that is not."""
-    return bound if cluster_entries <= _CHECKABLE else replace(bound, proof=None)

@@ -18,14 +18,14 @@ from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
 from ringbound.algorithms.auto.branch_and_bound.proving import Searched, branchings
 from ringbound.algorithms.auto.outlook import Outlook
 from ringbound.algorithms.auto.preprocess.reduction import components, in_order
-from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
+from ringbound.algorithms.auto.work import LONGEST_STEP, STEP, Stage, Task, Work
 from ringbound.engine.arrays import Floats, Ints, row_entries
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import Step
 
 _REPLAY_SHARE = 0.2  # of a dive's effort; less would let the bound rise more slowly, more would delay a proof
-_BYTES_PER_NODE = 1000
+_BYTES_PER_NODE = 1000  # its Python objects, and its share of a path
 _MAX_VARIABLES = 10_000  # each step adds up the bounds of all components
 
 
@@ -131,7 +131,7 @@ class _Tree:
             # Dives that run together cannot learn from each other, so they stay a small share of the whole.
             batch = min(spent / 32, 8 * max(STEP, length))
             nodes = frontier.take(1 + int(batch / length), self._limit)
-            dives = crew.dive(nodes, math.ceil(backtracks), max(15 * STEP, spent / 32), self._limit, self.best)
+            dives = crew.dive(nodes, math.ceil(backtracks), max(LONGEST_STEP, spent / 32), self._limit, self.best)
             for dive in dives:
                 for child in dive.postponed:
                     frontier.add(child, self.total)

@@ -17,13 +17,12 @@ from ringbound.algorithms.auto.branch_and_bound.depth_first import (
     explore,
 )
 from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
-from ringbound.algorithms.auto.work import STEP, Stage
+from ringbound.algorithms.auto.work import READ, STEP, Stage
 from ringbound.engine.arrays import Floats, Ints, offsets, reduce_rows, row_of_entry, spans
 from ringbound.engine.factors.table.dense import edge_strides
 from ringbound.engine.problem.part import Part
 
 _FIRST_WEIGHT = 3000  # in dead ends: what a factor of average cost counts for when choosing a variable
-_EFFORT_PER_READ = 2.5
 CALL = 40_000  # the effort of calling the kernel
 
 ROOT = np.empty((0, MARK), np.int64)
@@ -135,7 +134,7 @@ class Diver:
     @property
     def replay_effort(self) -> float:
         """What it took the latest dive to reach its first node."""
-        return CALL + _EFFORT_PER_READ * int(self.registers[state.REPLAY_EFFORT])
+        return CALL + READ * int(self.registers[state.REPLAY_EFFORT])
 
     def tighten_root(self) -> Steps:
         """Propagate at the root under the present limit, for good. This comes before any other dive."""
@@ -148,13 +147,13 @@ class Diver:
     def dive(self, decisions: Ints, backtracks: int) -> Steps:
         self._decisions[: len(decisions), :MARK] = decisions
         self.registers[state.DEPTH : state.REPLAY_EFFORT] = -1, len(decisions), backtracks, 0
-        outcome, reads = None, int(STEP / _EFFORT_PER_READ)
+        outcome, reads = None, int(STEP / READ)
         while outcome != FINISHED:
             arrays = self._decisions.ravel(), self._postponed, self._solution
             outcome = explore.compiled(self.graph, self.search, *arrays, reads)
             if outcome == CRAMPED:
                 self.search = self.search._replace(trail=np.resize(self.search.trail, 2 * len(self.search.trail)))
-            effort = CALL + _EFFORT_PER_READ * int(self.registers[state.EFFORT])
+            effort = CALL + READ * int(self.registers[state.EFFORT])
             yield effort, self._solution.copy() if outcome == FOUND else None
         postponed = self._postponed[: 2 * self.registers[state.POSTPONED]].reshape(-1, 2).tolist()
         path = self._decisions[: postponed[0][0] if postponed else 0, :MARK].copy()

@@ -13,8 +13,8 @@ from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.problem.bounds import RELATIVE_TOLERANCE
 from ringbound.engine.problem.part import Part
 
-_LARGEST_TOTAL = 2.0**51
-_ROUNDING = 2.0**-46
+_LARGEST_TOTAL = 2.0**51  # so that doubles still hold every sum at a site exactly
+_ROUNDING = 2.0**-46  # of an entry: more than simplifying it can have added
 _FINEST_SCALE_OF_INTEGERS = 2.0**10  # fine enough for the amounts of a reparameterization
 
 

@@ -9,7 +9,7 @@ from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
 from ringbound.algorithms.auto.improve.neighbourhoods import ball
 from ringbound.algorithms.auto.work import Stage, Task, Work
 
-_FIRST_BACKTRACKS = 20
+_FIRST_BACKTRACKS = 20  # few enough for a dive to cost little more than holding the other variables
 
 
 def bounded_neighbourhoods(stage: Stage) -> Task:

@@ -94,7 +94,7 @@ def _enter(s: AndOr, variable: int, budget: float) -> None:
         subtracted += 0.0 if stride else s.pool[position]
         for value in range(size if stride and position >= 0 else 0):
             costs[value] += s.pool[position + value * stride]
-        s.registers[EFFORT] += s.axis_start[term + 1] - s.axis_start[term] + size + 10
+        s.registers[EFFORT] += (s.axis_start[term + 1] - s.axis_start[term] + size) // 2 + 4
     for value in range(size):
         costs[value] = max(costs[value] - subtracted, 0.0) if costs[value] < math.inf else math.inf
     s.sums[SUMS * variable + BUDGET], s.sums[SUMS * variable + GIVEN_UP] = budget, math.inf
@@ -106,7 +106,7 @@ def _try_next_value(s: AndOr, variable: int) -> bool:
     costs, sums, best = shifted(s.costs, s.value_start[variable]), shifted(s.sums, SUMS * variable), 0
     for value in range(1, s.size[variable]):
         best = value if costs[value] < costs[best] else best
-    s.registers[EFFORT] += s.size[variable] + 10
+    s.registers[EFFORT] += s.size[variable] // 2 + 5
     if not costs[best] < sums[BUDGET]:
         sums[GIVEN_UP] = min(sums[GIVEN_UP], costs[best])
         return False
@@ -143,7 +143,7 @@ def _leave(s: AndOr, variable: int) -> None:
 def _row(s: AndOr, variable: int) -> int:
     """Where the cache has a variable's present context, or else would put it. This leaves the context in `key`."""
     k, end = s.context_start[variable], s.context_start[variable + 1]
-    s.registers[EFFORT] += end - k + 60
+    s.registers[EFFORT] += (end - k) // 2 + 35
     for word in range(s.registers[WORDS]):
         key = 0
         while k < end and s.context_shift[k] >> 6 == word:
@@ -178,7 +178,7 @@ def refill(search: AndOr, old: Ints) -> None:
             row = _row_of_key(s, (old[start + TAG] >> 32) - 1)
             for k in range(length):
                 s.cache[row + k] = old[start + k]
-            s.registers[EFFORT] += 30
+            s.registers[EFFORT] += 20
 
 
 @kernel

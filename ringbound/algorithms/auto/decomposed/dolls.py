@@ -15,15 +15,15 @@ from ringbound.engine.problem.bounds import Bound
 from ringbound.errors import TooLargeError
 
 
-def russian_dolls(stage: Stage, backwards: bool = True) -> Task:
-    """In the order of the variables, which in a schedule is mostly that of time: far better than a narrower one."""
+def russian_dolls(stage: Stage) -> Task:
+    """From the last variable back. In a schedule that is mostly the order of time, which beats a narrower one."""
     part, count, standing = stage.part, len(stage.part.graph.size), stage.standing
     if stage.huge or not stage.roomy:
         return
     setting_up = STEP / 4 + 50_000 * count + 10_000 * len(part.factor_ids)
     yield from stage.until_spent(20 * setting_up)
     try:
-        tree = PseudoTree(stage, range(count)[:: -1 if backwards else 1])
+        tree = PseudoTree(stage, range(count)[::-1])
     except TooLargeError:
         yield Work(setting_up / 2)
         return
@@ -33,7 +33,7 @@ def russian_dolls(stage: Stage, backwards: bool = True) -> Task:
     pool, trivial = above_minima(entries, starts)
     root, buckets = Bound(trivial + part.constant, extra_terms=2 * len(scopes)), dict[int, list[int]]()
     for table, scope in enumerate(scopes):
-        buckets.setdefault(max(scope) if backwards else min(scope), []).append(table)
+        buckets.setdefault(max(scope), []).append(table)
     subtrees, outlook = Subtrees(stage, tree, Tables(pool, starts, scopes, buckets)), Outlook(stage)
     regions = [part.factor_region(factor) for factor in range(len(part.factor_ids))]
     outermost, effort = set[int](), setting_up

@@ -9,8 +9,7 @@ from ringbound.algorithms.auto.decomposed.mini_buckets import MiniBuckets
 from ringbound.algorithms.auto.decomposed.subtrees import PseudoTree, Subtrees, Tables
 from ringbound.algorithms.auto.outlook import Outlook
 from ringbound.algorithms.auto.preprocess.reduction import in_order
-from ringbound.algorithms.auto.work import STEP, Stage, Task, Work, network_like, network_with
-from ringbound.engine.problem.proof import MAX_CLUSTER_ENTRIES
+from ringbound.algorithms.auto.work import CHECKABLE, READ, STEP, Stage, Task, Work, network_like, network_with
 from ringbound.errors import TooLargeError
 
 _FIRST_LIMIT = 2**12  # entries; smaller tables would be no quicker to plan
@@ -24,7 +23,7 @@ def guided_search(stage: Stage) -> Task:
     while stage.order is None or stage.amounts is None:
         yield Work(0)
     outlook, limit, room = Outlook(stage), _FIRST_LIMIT, stage.memory * 1e6 / 16
-    room = min(room, 0.9 * MAX_CLUSTER_ENTRIES) if stage.net.certify else room  # earlier steps have clusters too
+    room = min(room, CHECKABLE) if stage.net.certify else room
     while True:
         try:
             tree = PseudoTree(stage, stage.order)
@@ -34,7 +33,7 @@ def guided_search(stage: Stage) -> Task:
         size, next_size = (each.entries if stage.net.certify else each.starts[-1] for each in (minis, larger))
         if size > room:
             return
-        building = STEP / 4 + 3 * minis.reads + 100_000 * len(tree.order)
+        building = STEP / 4 + READ * minis.reads + 100_000 * len(tree.order)
         yield from stage.until_spent(building)
         is_last = next_size > room or minis.is_exact
         if (

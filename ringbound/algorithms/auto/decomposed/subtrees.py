@@ -8,14 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ringbound.algorithms.auto.decomposed import and_or
-from ringbound.algorithms.auto.work import STEP, Stage
+from ringbound.algorithms.auto.work import READ, STEP, Stage
 from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import KEY_BITS, MAX_BATCH, MAX_KEY_WORDS, MAX_RECORDS, Argument, Region, Step
 from ringbound.engine.structure.junction import neighbour_sets, separators_of, tree_of_order
 from ringbound.errors import TooLargeError
-
-_EFFORT_PER_READ = 1.0
 
 
 class Tables(NamedTuple):
@@ -111,10 +109,10 @@ class Subtrees:
         search.frames[and_or.FRAME * variable + and_or.CHOSEN] = -1
         search.sums[and_or.SUMS * variable + and_or.KNOWN] = self.floor[variable]
         while outcome == and_or.PAUSED:
-            outcome = and_or.explore.compiled(search, float(budget), int(STEP / _EFFORT_PER_READ))
+            outcome = and_or.explore.compiled(search, float(budget), int(STEP / READ))
             if outcome == and_or.FULL and 4 << search.registers[and_or.HASH_BITS] <= self._most_rows:
                 search, outcome = self._grown(), and_or.PAUSED
-            yield STEP / 100 + _EFFORT_PER_READ * int(search.registers[and_or.EFFORT])
+            yield STEP / 100 + READ * int(search.registers[and_or.EFFORT])
         self.floor[variable], self.is_full = search.sums[and_or.SUMS * variable + and_or.KNOWN], outcome == and_or.FULL
 
     def _grown(self) -> and_or.AndOr:

@@ -23,9 +23,7 @@ from ringbound.engine.rules.sites import View
 from ringbound.engine.structure.forest import root_forest
 from ringbound.semiring import MIN_SUM
 
-_COLDEST = 1e-150  # so that no ratio of temperatures overflows
-_FIRST_SWEEPS = 16
-_CACHED_ENTRIES = 2**19
+COLDEST = 1e-150  # so that no ratio of temperatures overflows
 
 
 def annealing(stage: Stage) -> Task:
@@ -36,9 +34,8 @@ def annealing(stage: Stage) -> Task:
     standing = stage.standing
     annealer, best = Annealer(stage.part, stage.net.seed), standing.assignment
     hot, cold = annealer.temperatures(best)
-    for level in itertools.count():
-        sweeps = _FIRST_SWEEPS * 2**level
-        reheats = min(2 + level, 16)
+    for level in itertools.count(4):
+        sweeps, reheats = 2**level, min(level - 2, 16)
         runs = [
             (hot, sweeps),
             *((cold * (hot / cold) ** annealer.rng.uniform(0.3, 1), sweeps // reheats) for _ in range(reheats)),
@@ -61,7 +58,7 @@ class Annealer:
         self.tables, self.unary, self.penalty = _penalised(part)
         self._net = Network(replace(part, tables=self.tables, unary=self.unary))
         self.positions, self.prices = np.empty(len(graph.table_start), np.int64), np.empty(len(part.unary))
-        self.per_read = 1.2 if len(part.tables) < _CACHED_ENTRIES or self.uniform else 3
+        self.per_read = 1.2 if len(part.tables) < 2**19 or self.uniform else 3  # whether the tables stay in the cache
         self.polishing_effort = 60_000 + (
             250 * len(graph.edge_variable) + 5 * self.per_read * int(graph.edge_start[-1])
         ) // (4 if len(self.positions) > HUGE else 1)
@@ -77,7 +74,7 @@ class Annealer:
             return 1.0, 0.1
         low, middle, high = np.quantile(steps, [0.2, 0.5, 0.9])
         typical = np.median(excess[(excess >= steps.min()) & (excess < self.penalty / 2)].tolist() or [middle])
-        return float(max(0.5 * middle, 0.3 * high, 0.25 * typical, _COLDEST)), float(max(0.12 * low, _COLDEST))
+        return float(max(0.5 * middle, 0.3 * high, 0.25 * typical, COLDEST)), float(max(0.12 * low, COLDEST))
 
     def cool(self, start: Ints, hot: float, cold: float, sweeps: int) -> Generator[Work, None, Ints]:
         """Anneal from an assignment, with the inverse temperature rising geometrically."""

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ringbound.algorithms.auto.improve.annealing import Annealer
+from ringbound.algorithms.auto.improve.annealing import COLDEST, Annealer
 from ringbound.algorithms.auto.improve.moves import Walk, change_value
-from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
+from ringbound.algorithms.auto.work import READ, STEP, Stage, Task, Work
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted
@@ -20,7 +20,6 @@ from ringbound.engine.problem.graph import Graph
 _RESTLESS, _SETTLED = 0.07, 0.003  # the share of worsening moves that are accepted, at a run's start and end
 _RETRY = 0.08  # how often a move is tried that lost far too much the last time
 _ADJUSTMENT = 0.03  # of the temperature, by one move
-_EFFORT_PER_READ = 1.8
 
 
 def compound_moves(stage: Stage) -> Task:
@@ -30,7 +29,7 @@ def compound_moves(stage: Stage) -> Task:
     annealer = Annealer(stage.part, stage.net.seed + 1)
     hope = None if stage.forbids else 0.02  # where nothing is forbidden, plain annealing is quicker
     temperature, pricing = annealer.temperatures(stage.standing.assignment)[0], annealer.polishing_effort / 4
-    budget = int(max(STEP, 4 * pricing) / _EFFORT_PER_READ)
+    budget = int(max(STEP, 4 * pricing) / READ)
     losses = np.zeros(len(stage.part.unary))
     for run in itertools.count():
         assignment = stage.standing.assignment.copy()
@@ -47,7 +46,7 @@ def compound_moves(stage: Stage) -> Task:
                 seed,
                 budget,
             )
-            yield Work(_EFFORT_PER_READ * budget + pricing, best, hope=hope)
+            yield Work(READ * budget + pricing, best, hope=hope)
 
 
 @kernel
@@ -102,7 +101,7 @@ def _walk(
 
         accepted, losses[slot] = loss <= tolerated, loss
         if 1e-9 * temperature < loss < barred:
-            temperature = max(temperature * (1 + _ADJUSTMENT * (share - accepted)), 1e-150)
+            temperature = max(temperature * (1 + _ADJUSTMENT * (share - accepted)), COLDEST)
         if accepted:
             above_best += loss
         else:

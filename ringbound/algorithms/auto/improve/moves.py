@@ -13,7 +13,7 @@ from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.problem.graph import Graph, arity_of, factor_of, first_edge, size_of, value_start
 from ringbound.engine.structure.forest import find, label_components
 
-NOISE_PERIOD = 2**13
+NOISE_PERIOD = 2**13  # random numbers that are drawn once, and fit the cache
 
 
 class Walk(NamedTuple):

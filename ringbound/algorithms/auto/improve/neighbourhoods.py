@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.work import MAX_FACTORS_IN_PYTHON, MILLISECOND, Stage, Task, Work
+from ringbound.algorithms.auto.work import MAX_FACTORS_IN_PYTHON, MILLISECOND, READ, STEP, Stage, Task, Work
 from ringbound.engine.arrays import Flags, row_entries, row_of_entry
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import free_variables
@@ -13,8 +13,6 @@ from ringbound.engine.patterns.junction import collect
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import plan_junction_tree
 from ringbound.errors import TooLargeError
-
-_MAX_CLIQUE_ENTRIES = 2**21
 
 
 def exact_neighbourhoods(stage: Stage) -> Task:
@@ -34,13 +32,13 @@ def exact_neighbourhoods(stage: Stage) -> Task:
         free, _ = free_variables(net)
         effort = 0.5 * MILLISECOND + 8_000 * len(free) + 60_000 * free.sum() + 20 * part.table_sizes.sum()
         try:
-            tree = plan_junction_tree(graph, free, clock, give_up_at=_MAX_CLIQUE_ENTRIES, attempts=1)
+            tree = plan_junction_tree(graph, free, clock, give_up_at=STEP / READ, attempts=1)
         except TooLargeError:
             size = max(2.0, size * 0.8)
             yield Work(effort)
         else:
             size = min(size * 1.25 + 1, len(free))
-            yield Work(effort + 2 * tree.clique_entries, collect(net, tree).decode())
+            yield Work(effort + READ * tree.clique_entries, collect(net, tree).decode())
 
 
 def ball(part: Part, size: int, rng: np.random.Generator) -> Flags:

@@ -21,7 +21,7 @@ from ringbound.engine.problem.proof import VARIABLE, Dominated, Move, Proof, Reg
 Scope = tuple[int, ...]
 
 NEW_REGION = VARIABLE - 1
-_MAX_JOINT_ENTRIES = 2**18
+_MAX_JOINT_ENTRIES = 2**18  # so that no one elimination takes over a millisecond
 
 
 def simplify(part: Part, clock: Clock) -> Reduction:
