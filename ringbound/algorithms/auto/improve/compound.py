@@ -11,7 +11,7 @@ import numpy as np
 from ringbound.algorithms.auto.improve.annealing import COLDEST, Annealer
 from ringbound.algorithms.auto.improve.moves import Walk, change_value
 from ringbound.algorithms.auto.work import READ, STEP, Stage, Task, Work
-from ringbound.engine.arrays import Floats, Ints
+from ringbound.engine.arrays import Array, Floats, Ints
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.jit.randomness import uniform
@@ -69,7 +69,9 @@ def _walk(
     g, w, count = raw(graph), raw(walk), len(best)
     queue, is_queued = np.empty(count, np.int64), np.zeros(count, np.bool_)
     changed, previous = np.empty(2 * count, np.int64), np.empty(2 * count, np.int64)
-    reads, above_best = 0, 0.0
+    # A copy from before a move, which takes a long one back faster than retracing it does.
+    prices_before, positions_before, is_copied = np.empty_like(walk.prices), np.empty_like(walk.positions), False
+    reads, above_best, copying = 0, 0.0, (len(walk.prices) + len(walk.positions)) // 4
     while reads < budget:
         forced, reads = int(uniform(seed, reads, 0) * count), reads + 30
         variable = forced
@@ -78,7 +80,7 @@ def _walk(
         if losses[slot] > 3 * tolerated and uniform(seed, reads, 3) > _RETRY:
             temperature *= 1 + _ADJUSTMENT * share * (losses[slot] < barred)
             continue
-        loss, changes, head, waiting = 0.0, 0, 0, 0
+        loss, changes, head, waiting, reads_before = 0.0, 0, 0, 0, reads
         while True:
             if value != w.assignment[variable] and changes < 2 * count:
                 prices = shifted(w.prices, g.value_start[variable])
@@ -102,16 +104,32 @@ def _walk(
         accepted, losses[slot] = loss <= tolerated, loss
         if 1e-9 * temperature < loss < barred:
             temperature = max(temperature * (1 + _ADJUSTMENT * (share - accepted)), COLDEST)
+        is_long = reads - reads_before > 2 * copying
         if accepted:
-            above_best += loss
+            above_best, is_copied = above_best + loss, False
+        elif is_long and is_copied:
+            for k in range(changes - 1, -1, -1):
+                w.assignment[changed[k]] = previous[k]
+            reads += _copy(prices_before, walk.prices) + _copy(positions_before, walk.positions)
         else:
             for k in range(changes - 1, -1, -1):
                 reads += change_value(g, w, changed[k], previous[k])
+            if is_long:
+                is_copied, reads = (
+                    True,
+                    reads + _copy(walk.prices, prices_before) + _copy(walk.positions, positions_before),
+                )
         if above_best < 0:
             above_best, reads = 0.0, reads + count // 4
             for variable in range(count):
                 best[variable] = w.assignment[variable]
     return temperature
+
+
+def _copy(source: Array, target: Array) -> int:
+    for k in range(len(source)):
+        target[k] = source[k]
+    return len(source) // 4
 
 
 def _cheapest(prices: Floats, size: int, current: int) -> int:
