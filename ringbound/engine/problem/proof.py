@@ -73,8 +73,8 @@ class Argument(NamedTuple):
     """Why some variables and factors cannot all be near their minima at once: a search, for one.
 
     Its numbers are costs times `scale`, and it numbers each variable's `values` in the order given.
-    docs/certificates.md describes the `evidence` and the `records` of each `kind`. The records come in batches, each a
-    tuple of columns.
+    docs/certificate-format.md describes the `evidence` and the `records` of each `kind`. The records come in batches,
+    each a tuple of columns.
     """
 
     kind: str

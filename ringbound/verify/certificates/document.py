@@ -1,4 +1,4 @@
-"""The certificate file, as docs/certificates.md describes it. Nothing here decides what a certificate proves."""
+"""The certificate file, as docs/certificate-format.md describes it. Nothing here decides what a certificate proves."""
 
 import contextlib
 import hashlib
