@@ -64,7 +64,7 @@ def take_turns(path, barrier, results):
     """One agent's process: it solves, and then replays the messages of one iteration on bare sockets."""
     os.environ.setdefault("RINGBOUND_COMPILE", "never")  # as `ringbound agent` does for a small part
     member, script, send, collect = Member(path), [], Post.send, Post.collect
-    Post.send = lambda post, to, *rest: (script.append((to, len(rest[-1]))), send(post, to, *rest))
+    Post.send = lambda post, *all_: (script.extend((to, len(data)) for to, data in all_[-1]), send(post, *all_))
     Post.collect = lambda post, sender, label: (script.append((sender, None)), collect(post, sender, label))[1]
     settle, marks = Post.settle, []
     Post.settle = lambda post, number: (marks.append((len(script), times())), settle(post, number))

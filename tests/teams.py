@@ -9,12 +9,24 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 import ringbound
 from ringbound import Member
 from ringbound.agents.network.folder import deal
 from ringbound.agents.network.storage import write_folders
+from ringbound.algorithms import registry
+
+ON_AGENTS = [name for name, algorithm in registry.algorithms().items() if "agents" in algorithm.runtimes]
+WITH_HANDLERS = {"dalo", "syncbb", "afb", "bnb-adopt"}
+
+
+def shared_out(problem, agents, seed=0):
+    owners = np.random.default_rng(seed).permutation(problem.variable_count) % agents
+    return replace(problem, agents=["zoe", "ann", "max", "bo", "kim"][:agents], owners=owners)
 
 
 def folders(problem, path):

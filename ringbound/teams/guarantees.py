@@ -1,80 +1,104 @@
-"""The bound that follows from a local optimum, from totals alone.
+"""The bound that follows from a local optimum, as `solve` finds it.
 
-These are the two closed forms of `verify.guarantees.optimum_bound`. Its linear program needs the whole graph.
+Its linear program needs the whole graph, but of each constraint only what it costs now, at best and at worst. The first
+agent is sent that outline, and no table.
 """
 
 import math
 import operator
-from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.agents.network.ledger import Ledger
+from ringbound.agents.network.assembly import Share
 from ringbound.agents.network.link import PeerLink, joined
+from ringbound.agents.network.shares import in_units, scopes
 from ringbound.algorithms.local_search.group_search import LOCAL_OPTIMUM
 from ringbound.algorithms.local_search.groups import Criterion
+from ringbound.engine.algebra.building import listed
 from ringbound.engine.arrays import Ints
+from ringbound.engine.problem import Problem
 from ringbound.engine.problem.bounds import Bound
+from ringbound.engine.problem.units import Units
 from ringbound.engine.runtime import Progress
-from ringbound.verify.groups import distance_ratio, size_ratio
-from ringbound.verify.rewards import Rewards, exact_sum
+from ringbound.semiring import MIN_SUM
+from ringbound.verify.rewards import Rewards
 
-Ratio = tuple[int, int]
+_WIDEST_TABLE = 4  # a wider outline is a diagram
 
 
-def with_guarantee(link: PeerLink, ledger: Ledger, progress: Progress) -> Progress:
+class Outline(NamedTuple):
+    """A constraint, in the team's numbers and units. The `worst` cost is that of an allowed tuple."""
+
+    number: int
+    scope: list[int]
+    now: float
+    best: float
+    worst: float
+    hard: bool
+
+
+def with_guarantee(link: PeerLink, share: Share, progress: Progress) -> Progress:
     """When a search says that it has reached a local optimum, add the bound. All agents call this at once."""
     if not progress.statistics or LOCAL_OPTIMUM not in progress.statistics:
         return progress
     assert progress.assignment is not None
-    statistics = dict(progress.statistics)
+    statistics, ledger = dict(progress.statistics), share.ledger
     reached = statistics.pop(LOCAL_OPTIMUM)
     if math.isinf(ledger.cost(progress.assignment)):
         return progress._replace(statistics=statistics, note="The search is stuck on forbidden tuples.")
     statistics[LOCAL_OPTIMUM] = str(Criterion(reached["t"], reached["k"]))
     if joined(link, "guarantee", (bool(ledger.counted.semiring or ledger.counted.diagrams), max))[0]:
         return progress._replace(statistics=statistics, note="A local optimum gives a bound for sums of tables only.")
-    cost, reason = _bound(link, ledger, ledger.values(progress.assignment), **reached)
-    return progress._replace(bound=progress.bound if cost is None else Bound(cost), statistics=statistics, note=reason)
+    own = share.part.own_ids.tolist(), _outlines(share, ledger.values(progress.assignment)), [_largest(ledger.counted)]
+    with link.setting_up():
+        whole = link.gather("outline", own, lambda one, other: tuple(map(operator.add, one, other)))
+        with link.office.resting():
+            found = None if link.me else _bound(*whole, share.problem.units.step, **reached)
+        cost, reason = link.broadcast("outline", found)  # type: ignore[misc]
+    bound = progress.bound if cost is None else Bound(float(cost))
+    return progress._replace(bound=bound, statistics=statistics, note=str(reason))
+
+
+def _outlines(share: Share, values: Ints) -> list[Outline]:
+    counted, numbers = share.ledger.counted, share.numbering
+    rewards = Rewards(counted)
+    columns = (column.tolist() for column in (rewards.costs_at(values), rewards.best, rewards.worst, rewards.hard))
+    return [
+        Outline(numbers.factors[factor], [numbers.variables[variable] for variable in scope], *figures)
+        for factor, scope, *figures in zip(share.ledger.led, scopes(counted), *columns, strict=True)
+    ]
+
+
+def _largest(problem: Problem) -> float:
+    sizes = np.abs(problem.units.costs(problem.values))
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
 def _bound(
-    link: PeerLink, ledger: Ledger, values: Ints, t: int | None, k: int | None, slack: float
+    variables: list[int], outlines: list[Outline], largest: list[float], step: float, slack: float, **criterion: Any
 ) -> tuple[float | None, str]:
-    problem, rewards = ledger.counted, Rewards(ledger.counted)
-    arities, sizes = np.diff(problem.scope_start), np.abs(problem.units.costs(problem.values))
-    unary = problem.scope_variables[problem.scope_start[:-1][arities == 1]]
-    hard, variables, factors, widest, narrowest, additions, singles, largest, *sums = joined(
-        link,
-        "guarantee",
-        (bool(rewards.hard.any()), max),
-        (len(ledger.own), operator.add),
-        (problem.factor_count, operator.add),
-        (int(arities.max(initial=0)), max),
-        (int(arities[arities > 0].min(initial=2**31)), min),
-        (int(np.bincount(unary).max(initial=1)) - 1, max),
-        (len(unary), operator.add),
-        (float(sizes[np.isfinite(sizes)].max(initial=0)), max),
-        *(
-            (exact_sum(c[np.isfinite(c)]).as_integer_ratio(), _add)
-            for c in (rewards.worst, rewards.best, rewards.costs_at(values))
-        ),
-    )
-    if hard:
-        return None, "no guarantee applies: a constraint forbids tuples"
-    worst, best, now = (Fraction(*ratio) for ratio in sums)
-    slack += 2 * additions * singles * largest * math.ulp(1.0)  # what adding up unary factors beforehand lost
-    spare = Fraction(0 if slack < problem.units.step else slack) * factors
-    # Both shares fall as the variables grow in number, so the team's count will do for its largest component's.
-    earned = distance_ratio(variables, t, narrowest) if t else size_ratio(variables, k or 1, widest)
-    bounds = {"the tables' best entries": best}
-    if earned := Fraction(1) if widest <= 1 else earned:
-        bounds["the closed form"] = worst - (worst - now + spare) / earned - spare
-    source = max(bounds, key=bounds.__getitem__)
-    cost = float(exact := bounds[source])
-    reason = f"the assignment is {Criterion(t, k)} optimal, and the bound comes from {source}"
-    return cost if cost <= exact else math.nextafter(cost, -math.inf), reason
+    from ringbound.verify.guarantees import optimum_bound
+
+    problem = _alike(sorted(variables), sorted(outlines))
+    unary = problem.scope_variables[problem.scope_start[:-1][np.diff(problem.scope_start) == 1]]
+    additions = int(np.bincount(unary).max(initial=1)) - 1
+    slack += 2 * additions * len(unary) * max(largest) * math.ulp(1.0)  # what adding up unary factors beforehand lost
+    found = optimum_bound(problem, [0] * len(variables), slack=0.0 if slack < step else slack, **criterion)
+    return found.cost, "no guarantee applies: a constraint forbids tuples" if found.cost is None else found.reason
 
 
-def _add(one: Ratio, other: Ratio) -> Ratio:
-    return (Fraction(*one) + Fraction(*other)).as_integer_ratio()
+def _alike(variables: list[int], outlines: list[Outline]) -> Problem:
+    """A problem with these outlines, in which all zeros stands for the local optimum."""
+    position, tables, diagrams = {variable: index for index, variable in enumerate(variables)}, [], []
+    for _, ids, now, best, worst, hard in outlines:
+        scope, arity = [position[variable] for variable in ids], len(ids)
+        entries = {(2,) * arity: math.inf if hard else worst, (1,) * arity: best, (0,) * arity: now}
+        if arity > _WIDEST_TABLE:
+            diagrams.append(listed([3] * arity, entries, worst, MIN_SUM).over(scope))
+            continue
+        tables.append((scope, table := np.full([3] * arity, float(worst))))
+        for values, entry in entries.items():
+            table[values] = entry
+    unscaled = Units.of(np.array([math.pi]), "min")
+    return in_units(Problem.from_tables([3] * len(variables), tables, diagrams=diagrams), unscaled)

@@ -30,7 +30,7 @@ from ringbound.errors import UsageError, look_up
 from ringbound.modelling import Model
 from ringbound.semiring import Semiring
 from ringbound.teams.guarantees import with_guarantee
-from ringbound.teams.terms import terms_of
+from ringbound.teams.terms import is_built_in, terms_of
 
 DEFAULT_WAIT = 600.0
 _STOPS: dict[Cause, Stop] = {
@@ -112,9 +112,10 @@ class Member:
 
         def work(link: EventLink) -> None:
             nonlocal driver
+            link.built_in = is_built_in(chosen.function)
             share = assemble(link, folder, terms, expand=not chosen.wide)
             driver = TeamDriver(link, share, chosen.name, limits, seed, threads, watch)
-            driver.drive(program, functools.partial(with_guarantee, link, share.ledger))
+            driver.drive(program, functools.partial(with_guarantee, link, share))
 
         session = self._session = Session(folder, plan, self._timeout, self._wait)
         reason = session.run(work)

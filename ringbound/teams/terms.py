@@ -19,6 +19,10 @@ def terms_of(algorithm: Algorithm, parameters: Mapping[str, Any], **others: Any)
     return terms | {f"parameter {k}": _words(v) for k, v in given.items()} | {k: _words(v) for k, v in others.items()}
 
 
+def is_built_in(function: Any) -> bool:
+    return (getattr(function, "__module__", None) or "").startswith("ringbound.")
+
+
 def _words(value: Any) -> str:
     if isinstance(value, Rule):
         return f"{value}{_source(value.function)} with {dict(value.parameters)}"
@@ -31,7 +35,7 @@ def _words(value: Any) -> str:
 
 def _source(function: Any) -> str:
     """Ringbound's own functions go by its version, and by the rules that they wrap."""
-    if (getattr(function, "__module__", None) or "").startswith("ringbound."):
+    if is_built_in(function):
         wrapped = inspect.getclosurevars(function).nonlocals.values() if inspect.isfunction(function) else ()
         return "".join(f" of {_words(inner)}" for inner in wrapped if isinstance(inner, Formula))
     with contextlib.suppress(OSError, TypeError):

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ringbound.agents.network.census import number
+from ringbound.agents.network.census import Numbering, number
 from ringbound.agents.network.chains import with_chains
 from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.greeting import greet
@@ -27,6 +27,7 @@ class Share(NamedTuple):
     problem: Problem
     part: Part
     ledger: Ledger
+    numbering: Numbering
 
 
 def assemble(
@@ -38,7 +39,7 @@ def assemble(
     """
     greet(link, folder, terms)
     given, folder = folder, with_chains(folder) if expand else folder
-    agents, variable_numbers, factor_numbers = number(link, folder)
+    agents, variable_numbers, factor_numbers = numbering = number(link, folder)
     variables = sorted(variable_numbers, key=variable_numbers.__getitem__)
     factors = sorted(factor_numbers, key=factor_numbers.__getitem__)
     problem = restricted(folder.problem, variables, factors, constraint_names(folder.problem))
@@ -60,7 +61,7 @@ def assemble(
         me=link.me,
     )
     link.begin(part)
-    return Share(problem, part, Ledger(link, given, problem, units))
+    return Share(problem, part, Ledger(link, given, problem, units), numbering)
 
 
 def _common_units(link: PeerLink, problem: Problem) -> Units:

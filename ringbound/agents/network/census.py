@@ -10,10 +10,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.keys import public_key
 from ringbound.agents.network.link import PeerLink
 from ringbound.agents.network.shares import constraint_names, scopes
+from ringbound.engine.patterns import received
 from ringbound.errors import UsageError
 
 
@@ -62,6 +65,9 @@ def number(link: PeerLink, folder: Folder) -> Numbering:
             factors[factor] = heard[min(holders)][1][constraints[factor]]
         for variable in (variable for variable in over[factor] if variable not in variables):
             variables[variable] = heard[folder.owners[variable]][0][problem.variables[variable]]
+    for numbered in (variables, factors):
+        distinct = np.unique(received.indices(np.array([0, *numbered.values()]), end=2**32)[1:])
+        received.require(len(distinct) == len(numbered), "it gives one number twice")
     link.join(names, large)
     return Numbering(names, variables, factors)
 

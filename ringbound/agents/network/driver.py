@@ -1,6 +1,7 @@
 """The driver of one agent in a team. It has no whole problem to look at, so all agents pay for what it needs."""
 
 import math
+import operator
 from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -21,6 +22,7 @@ from ringbound.engine.problem.result import Point, Result, Stop
 from ringbound.engine.runtime import Program, Progress, RunFailed
 
 _STOPS: list[Stop | None] = [None, "finished", "time limit", "iteration limit", "gap reached", "solved"]
+_FINISHED = 1 << _STOPS.index("finished")
 
 
 class _Stop(BaseException):
@@ -109,11 +111,12 @@ class TeamDriver(Driver):
                 self._watch(self._history[-1])
 
     def _vote(self, wish: Stop | None) -> Stop | None:
-        ended = wish == "finished"
-        stop, some, every = joined(self._link, "stop", (_STOPS.index(wish), max), (ended, max), (ended, min))
-        if some != every:
+        """Each wish is a bit, and the highest wins."""
+        with self._link.setting_up():
+            wishes = self._link.total("stop", 1 << _STOPS.index(wish), operator.or_)
+        if wishes & _FINISHED and wishes != _FINISHED:
             raise RunFailed("the agents are out of step: all must yield, start their handlers and end together")
-        return _STOPS[int(stop)]
+        return _STOPS[wishes.bit_length() - 1]
 
     def _answer(self) -> Result:
         return self._result(self.problem.units.value(self._price) if self._price < self.problem.cost_cap else None)

@@ -8,7 +8,7 @@ shows whether frames went missing.
 import struct
 from collections import deque
 
-from ringbound.agents.transport.wire import Malformed
+from ringbound.engine.patterns.received import Malformed
 
 VERSION = 1
 FRAME_BYTES = 1 << 16
@@ -18,7 +18,7 @@ MESSAGE_BYTES = 1 << 29
 HEADER = struct.Struct("<2sBB8s8sQQ")
 MARK, NO_SESSION = b"RB", bytes(8)
 DATA, MORE, RESEND, REDIAL = 1, 2, 4, 8
-_ROOM = FRAME_BYTES - HEADER.size
+_START, _ROOM = MARK + bytes([VERSION]), FRAME_BYTES - HEADER.size
 
 
 class OtherVersion(Malformed):
@@ -48,12 +48,10 @@ class Stream:
 
     def send(self, message: bytes) -> None:
         self.unconfirmed_bytes += len(message)
-        for start in range(0, len(message), _ROOM):
-            piece = DATA | MORE * (start + _ROOM < len(message)), message[start : start + _ROOM]
-            self._unconfirmed.append(piece)
-            if self.met:
-                self._frame(self._sent, *piece)
-            self._sent += 1
+        start = 0
+        while len(message) - start > _ROOM:
+            self._send_piece(DATA | MORE, message[start : (start := start + _ROOM)])
+        self._send_piece(DATA, message[start:])
 
     def beat(self, deaf: bool = False) -> None:
         """If this end is `deaf`, it asks the other for a new connection."""
@@ -62,12 +60,12 @@ class Stream:
 
     def hear(self, frame: bytes) -> tuple[bool, bytes | None]:
         """Whether the frame belongs to this run, and the message that it completes."""
-        if frame[:2] == MARK and len(frame) > 2 and frame[2] != VERSION:
-            raise OtherVersion(f"its frames have version {frame[2]}, and this agent's have version {VERSION}")
-        if frame[:2] != MARK or not HEADER.size <= len(frame) <= FRAME_BYTES:
+        if frame[:3] != _START or not HEADER.size <= len(frame) <= FRAME_BYTES:
+            if frame[:2] == MARK and len(frame) > 2 and frame[2] != VERSION:
+                raise OtherVersion(f"its frames have version {frame[2]}, and this agent's have version {VERSION}")
             raise Malformed(f"it has {len(frame):,} bytes, and is no frame of at most {FRAME_BYTES:,}")
         _, _, flags, theirs, mine, number, confirmed = HEADER.unpack_from(frame)
-        if flags >= 2 * REDIAL or bool(flags & DATA) != (len(frame) > HEADER.size):
+        if flags >= 2 * REDIAL or flags & DATA != (len(frame) > HEADER.size):
             raise Malformed("its flags do not fit its content")
         if not self.met:
             self._meet(theirs, mine)
@@ -79,13 +77,21 @@ class Stream:
             self.unconfirmed_bytes -= len(self._unconfirmed.popleft()[1])
         if flags & RESEND:
             self._resend()
-        self.asked_to_redial |= bool(flags & REDIAL)
+        if flags & REDIAL:
+            self.asked_to_redial = True
         if number > self._received:
             self._missing = True
         elif number == self._received and flags & DATA:
             self._received, self._missing = number + 1, False
-            return True, self._join(frame[HEADER.size :], bool(flags & MORE))
+            piece = frame[HEADER.size :]
+            return True, self._join(piece, bool(flags & MORE)) if flags & MORE or self._length else piece
         return True, None
+
+    def _send_piece(self, flags: int, data: bytes) -> None:
+        self._unconfirmed.append((flags, data))
+        if self.met:
+            self._frame(self._sent, flags, data)
+        self._sent += 1
 
     def _meet(self, theirs: bytes, mine: bytes) -> None:
         self.met = mine == self._mine

@@ -21,7 +21,7 @@ class Ledger:
 
     def __init__(self, link: PeerLink, folder: Folder, solved: Problem, units: Units) -> None:
         problem, owners, self._link = folder.problem, folder.owners, link
-        led = [factor for factor, holders in enumerate(folder.holders) if min(holders) == folder.name]
+        led = self.led = [factor for factor, holders in enumerate(folder.holders) if min(holders) == folder.name]
         self.counted = in_units(restricted(problem, range(len(owners)), led, constraint_names(problem)), units)
         self.own = [variable for variable, owner in enumerate(owners) if owner == folder.name]
         self.degrees = np.bincount(problem.scope_variables, minlength=len(owners))[self.own]
@@ -47,7 +47,7 @@ class Ledger:
         values = np.zeros(self.counted.variable_count, np.int64)
         values[self.own] = assignment[self._sources]
         with self._link.setting_up():
-            self._link.exchange("price", values, self._halo)
+            self._link.exchange("price", values, self._halo, self.counted.sizes)
         return values
 
     def cost(self, assignment: Ints) -> float:

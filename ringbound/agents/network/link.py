@@ -1,8 +1,8 @@
 """The link of an agent that is a process of its own."""
 
 import functools
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,19 +10,38 @@ from ringbound.agents.network.post import FOR_ANYONE, RAW, Letter, Post, Who
 from ringbound.agents.protocols.host_link import HostLink
 from ringbound.agents.protocols.routing import Router
 from ringbound.agents.transport.messaging import Channel, Planning
-from ringbound.agents.transport.packing import entry_type
-from ringbound.agents.transport.wire import Malformed, Raw, decode, encode
-from ringbound.engine.arrays import Array
+from ringbound.agents.transport.packing import Packing, entry_type
+from ringbound.agents.transport.wire import Raw, decode, encode
+from ringbound.engine.arrays import Array, Ints
+from ringbound.engine.factors.table.answers import UNDECIDED
 from ringbound.engine.link import Halo
+from ringbound.engine.patterns.received import Malformed, require
 from ringbound.engine.problem.part import Part
 
 MOST_ITEMS = 1 << 22  # in a message's tuples, lists, sets and dicts; arrays count as one
+_MOST_PLANS = 1000
+_LENGTHS, _LONGEST = {"level", "width"}, 2**16  # kinds of message that give the length of a list to be made
+
+T = TypeVar("T")
+
+
+class _Exchange(NamedTuple):
+    """Which entries travel, whose each stretch of their bytes is, and for values the sizes of their domains."""
+
+    label: bytes
+    dtype: np.dtype[Any]
+    outgoing: Ints
+    incoming: Ints
+    targets: list[tuple[Who, slice]]
+    sources: list[tuple[Who, slice]]
+    sizes: Ints | None
 
 
 class PeerLink(HostLink):
     """Until `join`, only neighbours can be reached, by their names. What goes farther follows the tree of totals."""
 
     runtime = "network"
+    built_in = False  # the algorithm is Ringbound's own, so more is known about what it sends
 
     def __init__(self, post: Post, planning: Planning) -> None:
         super().__init__(-1, planning, has_large_hosts=True)
@@ -30,6 +49,7 @@ class PeerLink(HostLink):
         self.latest_sender: Who | None = None
         self.part: Part | None = None
         self._in_setup, self._name_of, self._number_of = True, dict[Who, Who](), dict[Who, Any]()
+        self._exchanges: dict[Hashable, _Exchange] = {}
 
     def join(self, names: Sequence[str], has_large_hosts: bool) -> None:
         """Take this agent's number among all, and find the tree."""
@@ -39,7 +59,7 @@ class PeerLink(HostLink):
         self.me = post.me = names.index(post.name)
         post.names, post.ending.agents, self.has_large_hosts = list(names), len(names), has_large_hosts
         router = Router(self, sorted(self._number_of.values()))
-        router.join_tree()
+        router.join_shallow_tree()
         post.next_hop = router.next_hop
 
     def begin(self, part: Part) -> None:
@@ -49,7 +69,24 @@ class PeerLink(HostLink):
         self._dispatch(host, 0, _label(kind, tag), payload)
 
     def receive(self, host: Who, kind: str, tag: Hashable = None) -> Any:
-        return self._open(self.office.collect(self._name_of.get(host, host), _label(kind, tag)))
+        payload = self._open(self.office.collect(self._name_of.get(host, host), _label(kind, tag)))
+        if kind in _LENGTHS and self.built_in:
+            require(0 <= payload <= _LONGEST, f"its {kind!r} is out of range")
+        return payload
+
+    def gather(self, kind: str, value: T, join: Callable[[T, T], T]) -> T:
+        """Each child's value is joined as it arrives, so that one which does not fit is blamed on its sender."""
+        for child in self.children:
+            value = join(value, self.receive(child, kind, "up"))
+        if self.parent is not None:
+            self.send(self.parent, kind, value, "up")
+        return value
+
+    def total(self, kind: str, value: T, join: Callable[[T, T], T]) -> T:
+        whole = self.broadcast(kind, self.gather(kind, value, join))
+        if kind == "memory" and self.built_in:  # or an agent would go past its own limit
+            require(np.all(np.asarray(whole) >= np.asarray(value)), "its total of memory is less than this agent's")
+        return whole
 
     def post(self, host: Who, channel: Channel, payload: Any) -> None:
         self._dispatch(host, FOR_ANYONE, _label(*channel), payload)
@@ -58,21 +95,31 @@ class PeerLink(HostLink):
         letter = self.office.collect(None, _label(*channel))
         return self._number_of.get(letter[0], letter[0]), self._open(letter)
 
-    def exchange(self, kind: str, array: Array, halo: Halo) -> None:
-        """Kernels index tables by what arrives here, so it is checked first."""
-        dtype = entry_type(array)
-        for host, positions in halo.outgoing:
-            self.send(host, kind, array[positions].tobytes(), "halo")
-        for host, positions in halo.incoming:
-            data = self.receive(host, kind, "halo")
-            if not isinstance(data, bytes) or len(data) != len(positions) * dtype.itemsize:
+    def exchange(self, kind: str, array: Array, halo: Halo, sizes: Ints | None = None) -> None:
+        """Kernels index tables by what arrives here, so values are held against the `sizes` of their domains."""
+        if (plan := self._exchanges.get(key := (halo, kind, array.dtype, array.shape))) is None:
+            if len(self._exchanges) >= _MOST_PLANS:  # some algorithms have new halos in every iteration
+                self._exchanges.clear()
+            plan = self._exchanges[key] = self._planned(kind, array, halo, sizes)
+        label, dtype, outgoing, incoming, targets, sources, sizes = plan
+        data, parts = array[outgoing].tobytes(), []
+        if not self._in_setup:
+            self.messages, self.bytes = self.messages + len(targets), self.bytes + len(data)
+        self.office.send(RAW, label, [(target, data[stretch]) for target, stretch in targets])
+        for source, stretch in sources:
+            self.latest_sender, part = self.office.collect(source, label)
+            if type(part) is not Raw or len(part) != stretch.stop - stretch.start:
                 raise Malformed(f"its {kind!r} has the wrong length")
-            entries = np.frombuffer(data, dtype)
-            if kind == "value" and dtype.kind == "i" and self.part is not None:
-                sizes = self.part.graph.size[positions].tolist()
-                if not all(-1 <= value < size for value, size in zip(entries.tolist(), sizes, strict=True)):
-                    raise Malformed("it holds a value outside its variable's domain")
-            array[positions] = entries
+            parts.append(part)
+        entries = np.frombuffer(b"".join(parts), dtype)
+        if (
+            sizes is not None
+            and (outside := (entries < (0 if self.built_in else UNDECIDED)) | (entries >= sizes)).any()
+        ):
+            first = int(outside.argmax()) * dtype.itemsize
+            self.latest_sender = next(source for source, stretch in sources if first < stretch.stop)
+            raise Malformed("it holds a value outside its variable's domain")
+        array[incoming] = entries
 
     def learn_routes(self, hops: int) -> None:
         """Routes never change, which keeps messages in order."""
@@ -86,11 +133,20 @@ class PeerLink(HostLink):
     def sender_name(self) -> str | None:
         return self.office.names[self.latest_sender] if isinstance(self.latest_sender, int) else self.latest_sender
 
+    def _planned(self, kind: str, array: Array, halo: Halo, sizes: Ints | None) -> _Exchange:
+        dtype = entry_type(array)
+        out, into = (Packing.of(shares, dtype.itemsize) for shares in (halo.outgoing, halo.incoming))
+        ends = ([(self._name_of.get(h, h), s) for h, s in zip(p.hosts, p.stretches, strict=True)] for p in (out, into))
+        if kind == "value" and dtype == np.int64 and self.part is not None and array.shape == self.part.host.shape:
+            sizes = self.part.graph.size
+        sizes = None if sizes is None else sizes[into.positions]
+        return _Exchange(_label(kind, "halo"), dtype, out.positions, into.positions, next(ends), next(ends), sizes)
+
     def _dispatch(self, host: Who, flags: int, label: bytes, payload: Any) -> None:
         data = encode(payload)
         if not self._in_setup and host != self.me:
             self.messages, self.bytes = self.messages + 1, self.bytes + len(data)
-        self.office.send(self._name_of.get(host, host), flags | RAW * (type(data) is Raw), label, data)
+        self.office.send(flags | RAW * (type(data) is Raw), label, [(self._name_of.get(host, host), data)])
 
     def _open(self, letter: Letter) -> Any:
         self.latest_sender = letter[0]

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import secrets
 import socket
-import sys
+import struct
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -13,8 +13,9 @@ from typing import Any
 from ringbound.agents.network.addresses import Address
 from ringbound.agents.network.folder import Folder, Neighbour
 from ringbound.agents.network.frames import FRAME_BYTES, OtherVersion, Oversized, Stream
+from ringbound.agents.network.intake import Intake
 from ringbound.agents.network.keys import public_key
-from ringbound.agents.transport.wire import Malformed
+from ringbound.engine.patterns.received import Malformed
 from ringbound.errors import UsageError, import_extra
 
 zmq = import_extra("zmq", "network")
@@ -23,6 +24,9 @@ _PAUSE_MS = 50
 _QUEUED_FRAMES = 200
 _LINGER_MS = 200
 _LONGEST_REDIAL = 3.0
+_CALLS_AT_ONCE = 8  # by one key; a closed connection's frames stay in memory until they are taken
+_EVENT = struct.Struct("=HI")
+_AT_ONCE, _SOURCE = int(zmq.NOBLOCK), int(zmq.SRCFD)
 _log = logging.getLogger("ringbound")
 
 
@@ -43,7 +47,7 @@ class Peer:
     def flush(self) -> None:
         for frame in self.stream.outbox:
             try:  # noqa: SIM105 (this is the hot path)
-                self.socket.send(frame, zmq.NOBLOCK)
+                self.socket.send(frame, _AT_ONCE)
             except zmq.Again:  # a refused connection, which is like any other loss
                 pass
         self.stream.outbox.clear()
@@ -58,10 +62,13 @@ class Mesh:
         self._by_key = {peer.key.hex(): peer for peer in self.peers.values()}
         self._patience, self._logged = min(timeout / 3, _LONGEST_REDIAL), Counter[str]()
         self._context, self.dropped = zmq.Context(), 0
-        self._context.max_sockets = len(self.peers) + 1024
+        self._context.max_sockets = 3 * len(self.peers) + 1024
+        self._intake, self._admitted = Intake(len(self.peers)), Counter[bytes]()
+        self._gates, self._ports, self._next_look = zmq.Poller(), dict[Any, int](), 0.0
         try:
             self._listen(folder.address)
             for peer in self.peers.values():
+                peer.socket = self._caller(peer)
                 self._dial(peer)
             self.beat()
         except BaseException:
@@ -71,18 +78,21 @@ class Mesh:
     def close(self) -> None:
         self._inbox.disable_monitor()
         for peer in self.peers.values():
+            peer.socket.disable_monitor()
             peer.socket.close(_LINGER_MS * peer.stream.met)
         self._context.destroy(0)
 
     def receive(self, wait: bool) -> tuple[Peer, bytes | Malformed | None] | None:
         """Take one frame. Gives its sender and what it completes: a message, a fault that ends the run, or nothing."""
         try:
-            frame = self._inbox.recv(0 if wait else zmq.NOBLOCK, copy=False)
+            frame = self._inbox.recv(0 if wait else _AT_ONCE, False)
         except zmq.Again:
+            self._admitted.clear()
             return None
-        peer, message = self._by_key[frame.get("User-Id")], None
+        peer, data = self._by_key[frame.get("User-Id")], frame.bytes
+        self._intake.took(frame.get(_SOURCE), len(data))
         try:
-            current, message = peer.stream.hear(frame.bytes)
+            current, message = peer.stream.hear(data)
         except Malformed as fault:
             self.refuse(f"a frame from agent {peer.name}", str(fault))
             fatal = isinstance(fault, Oversized) or (isinstance(fault, OtherVersion) and not peer.stream.met)
@@ -106,19 +116,38 @@ class Mesh:
             peer.flush()
 
     def keep_gate(self) -> None:
-        """For a moment, answer ZeroMQ's questions about who may connect. A connection then goes by its key."""
+        """For a moment, answer ZeroMQ's questions about who may connect, and watch what the connections bring."""
         ready = dict(self._gates.poll(_PAUSE_MS))
-        if self._gate in ready:
-            version, request, _, origin, _, _, key = self._gate.recv_multipart()
-            known = key.hex() in self._by_key
-            self._gate.send_multipart([version, request, b"200" if known else b"400", b"", key.hex().encode(), b""])
-            if not known:
-                self.refuse("a connection", f"the key {key.hex()} from {origin.decode()} is no neighbour's")
-        if self._events in ready:
-            if int.from_bytes(self._events.recv_multipart()[0][:2], sys.byteorder) == zmq.EVENT_DISCONNECTED:
-                self.dropped += 1
-            else:
-                self.refuse("a handshake", "the caller does not speak CURVE, or has a wrong public key for this agent")
+        if monitors := ready.keys() - {self._gate}:  # first, so that no frame is taken from an unknown connection
+            for monitor in monitors:
+                event, descriptor = _EVENT.unpack(monitor.recv_multipart()[0])
+                self._note(event, descriptor, self._ports[monitor])
+        elif ready:
+            self._admit(*self._gate.recv_multipart())
+        if time.monotonic() > self._next_look:
+            self._next_look = time.monotonic() + _PAUSE_MS / 2000
+            for host, size in self._intake.enforce():
+                self.refuse("a flood", f"{size:,} bytes from {host} could not be taken, so its connection is closed")
+
+    def _admit(self, version: bytes, request: bytes, _: bytes, origin: bytes, *credentials: bytes) -> None:
+        """A connection then goes by its key."""
+        key, status = credentials[-1], b"200"
+        if key.hex() not in self._by_key:
+            status = b"400"
+            self.refuse("a connection", f"the key {key.hex()} from {origin.decode()} is no neighbour's")
+        elif self._admitted[key] >= _CALLS_AT_ONCE:
+            status = b"300"  # it will call again
+        else:
+            self._admitted[key] += 1
+        self._gate.send_multipart([version, request, status, b"", key.hex().encode(), b""])
+
+    def _note(self, event: int, descriptor: int, port: int) -> None:
+        if event in (zmq.EVENT_ACCEPTED, zmq.EVENT_CONNECTED):
+            self._intake.opened(descriptor, event == zmq.EVENT_ACCEPTED, port)
+        elif event == zmq.EVENT_DISCONNECTED:
+            self.dropped += 1
+        else:
+            self.refuse("a handshake", "the caller does not speak CURVE, or has a wrong public key for this agent")
 
     def refuse(self, what: str, why: str) -> None:
         self.log(f"refused {what}", why)
@@ -135,23 +164,29 @@ class Mesh:
         inbox = self._inbox = self._context.socket(zmq.PULL)
         inbox.curve_server, inbox.curve_secretkey, inbox.zap_domain = True, self._secret, b"ringbound"
         inbox.maxmsgsize, inbox.rcvhwm, inbox.rcvtimeo = 2 * FRAME_BYTES, _QUEUED_FRAMES, 2 * _PAUSE_MS
-        self._events = inbox.get_monitor_socket(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_DISCONNECTED)
-        self._gates = zmq.Poller()
-        for watched in (self._gate, self._events):
-            self._gates.register(watched, zmq.POLLIN)
+        self._gates.register(self._gate, zmq.POLLIN)
+        self._monitor(inbox, zmq.EVENT_ACCEPTED | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_DISCONNECTED, address)
         with _naming(f"agent {self._name} cannot listen on {address}"):
             inbox.ipv6 = ":" in address.host
             inbox.bind(f"tcp://{address if inbox.ipv6 else address._replace(host=socket.gethostbyname(address.host))}")
 
-    def _dial(self, peer: Peer) -> None:
-        if peer.socket is not None:
-            peer.socket.close(0)
-        peer.socket = out = self._context.socket(zmq.PUSH)
+    def _caller(self, peer: Peer) -> Any:
+        out = self._context.socket(zmq.PUSH)
         out.curve_serverkey, out.curve_secretkey, out.curve_publickey = peer.key, self._secret, public_key(self._secret)
         out.sndhwm, out.maxmsgsize, out.ipv6 = 0, FRAME_BYTES, ":" in peer.address.host
-        out.reconnect_ivl, out.reconnect_ivl_max = 20, 500
+        out.reconnect_ivl, out.reconnect_ivl_max, out.linger = 20, 500, 0
+        self._monitor(out, zmq.EVENT_CONNECTED, peer.address)  # it too would hold whatever it is sent
+        return out
+
+    def _monitor(self, watched: Any, events: int, address: Address) -> None:
+        self._ports[monitor := watched.get_monitor_socket(events)] = address.port
+        self._gates.register(monitor, zmq.POLLIN)
+
+    def _dial(self, peer: Peer) -> None:
+        with contextlib.suppress(zmq.ZMQError):  # there may be no connection to drop
+            peer.socket.disconnect(f"tcp://{peer.address}")
         with _naming(f"agent {self._name} cannot call agent {peer.name} at {peer.address}"):
-            out.connect(f"tcp://{peer.address}")
+            peer.socket.connect(f"tcp://{peer.address}")
         peer.dialled = time.monotonic()
 
 

@@ -11,16 +11,17 @@ import struct
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ringbound.agents.network.ending import Cause, Ended, Ending, Reason
 from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.frames import MESSAGE_BYTES, OtherVersion
 from ringbound.agents.network.mesh import Mesh, Peer
-from ringbound.agents.transport.wire import Malformed, Raw, decode, encode
+from ringbound.agents.transport.wire import Raw, decode, encode
 from ringbound.engine import clock
 from ringbound.engine.clock import Clock
+from ringbound.engine.patterns.received import Malformed
 from ringbound.errors import TooLargeError
 
 Who = str | int  # a neighbour by its name, or another agent by its number
@@ -48,7 +49,7 @@ class Post:
         self.stirred = clock.now()  # when the algorithm last showed that it is not stuck
         self.mesh, self._lock, self._closed = Mesh(folder, timeout), threading.Lock(), False
         self._boxes, self._held = dict[tuple[Who | None, bytes], deque[Letter]](), 0
-        self._opened = self._pumped = time.monotonic()
+        self._opened = self._pumped = self._next_check = time.monotonic()
         self._wait, self._interval, self._next_beat = wait, min(0.5, timeout / 10), 0.0
         self._shown, self._shown_at = "", self._opened
         self._compiling, self._excused = 0, 0.0
@@ -56,31 +57,35 @@ class Post:
         self._deputy = threading.Thread(target=self._stand_in, name="ringbound post", daemon=True)
         self._deputy.start()
 
-    def send(self, to: Who, flags: int, label: bytes, data: bytes) -> None:
-        if len(data) + len(label) + ENVELOPE.size > MESSAGE_BYTES:
-            raise TooLargeError(f"a message would have {len(data):,} bytes, and the limit is {MESSAGE_BYTES:,}")
+    def send(self, flags: int, label: bytes, letters: Iterable[Letter]) -> None:
+        """Send each receiver its data."""
+        to_neighbour = ENVELOPE.pack(flags, -1, -1, len(label)) + label
         with self._lock:
-            if isinstance(to, str):
-                self.mesh.peers[to].send(ENVELOPE.pack(flags, -1, -1, len(label)) + label + data)
-            elif to == self.me:
-                self._pump(wait=False)  # so that it comes after what has arrived so far
-                self._file(to, flags, label, data)
-            else:
-                self._towards(to).send(ENVELOPE.pack(flags, self.me, to, len(label)) + label + data)
+            for to, data in letters:
+                if len(data) + len(to_neighbour) > MESSAGE_BYTES:
+                    raise TooLargeError(f"a message would have {len(data):,} bytes, and the limit is {MESSAGE_BYTES:,}")
+                if isinstance(to, str):
+                    self.mesh.peers[to].send(to_neighbour + data)
+                elif to == self.me:
+                    self._pump(wait=False)  # so that it comes after what has arrived so far
+                    self._file(to, flags, label, data)
+                else:
+                    self._towards(to).send(ENVELOPE.pack(flags, self.me, to, len(label)) + label + data)
 
     def collect(self, sender: Who | None, label: bytes) -> Letter:
         """Wait for the next letter of a sender, or without one for the next that is `FOR_ANYONE`."""
         key = sender, label
-        while True:
-            with self._lock:
-                if box := self._boxes.get(key):
-                    letter = box.popleft()
-                    self._held -= len(label) + len(letter[1]) + _LETTER_BYTES
-                    if not box:
-                        del self._boxes[key]
-                    return letter
+        with self._lock:
+            while (box := self._boxes.get(key)) is None:
                 self._pump(wait=True)
-            self.clock.check()
+                if self._pumped > self._next_check or self.ending.reason is not None:
+                    self._next_check = self._pumped + self._interval / 10
+                    self.clock.check()
+            letter = box.popleft()
+            self._held -= len(label) + len(letter[1]) + _LETTER_BYTES
+            if not box:
+                del self._boxes[key]
+            return letter
 
     def settle(self, iteration: int) -> None:
         with self._lock:
@@ -137,16 +142,16 @@ class Post:
         if (arrival := self.mesh.receive(wait)) is None:
             return False
         peer, message = arrival
-        if isinstance(message, OtherVersion):
-            peer.gone = True
-            self._stop(Reason(Cause.REFUSED, f"agents {self.name} and {peer.name} differ in version: {message}"))
-        elif isinstance(message, Malformed):
-            self._give_up(peer, f"sent a bad message: {message}")
-        elif message is not None:
+        if type(message) is bytes:
             try:
                 self._sort(peer, message)
             except Malformed as fault:
                 self.mesh.refuse(f"a message from agent {peer.name}", str(fault))
+        elif isinstance(message, OtherVersion):
+            peer.gone = True
+            self._stop(Reason(Cause.REFUSED, f"agents {self.name} and {peer.name} differ in version: {message}"))
+        elif isinstance(message, Malformed):
+            self._give_up(peer, f"sent a bad message: {message}")
         return True
 
     def _sort(self, peer: Peer, message: bytes) -> None:

@@ -13,13 +13,15 @@ from ringbound.agents.network.events import EventLink
 from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.post import Post
 from ringbound.agents.transport.messaging import Planning
-from ringbound.agents.transport.wire import Malformed
 from ringbound.engine.clock import OutOfTime
+from ringbound.engine.patterns.received import Malformed
 from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import RunFailed
-from ringbound.errors import UsageError
+from ringbound.errors import TooLargeError, UsageError
 
 _SMALL_PART = 4000  # entries; kernels on fewer run as plain Python in any case, until their patience ends
+# When these refuse what a built-in algorithm gives them, the user is not at fault.
+_TAKING_DATA = "ringbound.engine.algebra", "ringbound.engine.problem"
 
 
 class Contradiction(RunFailed):
@@ -71,13 +73,16 @@ class Session:
             return Reason(Cause.FAILED, link.complaint(str(fault)))
         except RunFailed as failure:
             return Reason(Cause.CONTRADICTED if isinstance(failure, Contradiction) else Cause.FAILED, str(failure))
-        except UsageError as error:
-            self.refusal = error
-            return Reason(Cause.REFUSED, str(error) if link.part is None else f"agent {name} cannot go on: {error}")
-        except Exception as error:  # a mistake in the algorithm, or a message that it cannot have been meant to get
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            what = f"{type(error).__name__}: {error}, in {os.path.basename(place.filename)}, line {place.lineno}"
+        except Exception as error:
+            *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+            misfit = link.built_in and link.part and frame.f_globals.get("__name__", "").startswith(_TAKING_DATA)
+            if isinstance(error, UsageError) and (isinstance(error, TooLargeError) or not misfit):
+                self.refusal = error
+                return Reason(Cause.REFUSED, str(error) if link.part is None else f"agent {name} cannot go on: {error}")
+            # A mistake in the algorithm, or a message that it cannot have been meant to get.
+            what = f"{type(error).__name__}: {error}, in {os.path.basename(frame.f_code.co_filename)}, line {line}"
             after = f" after a message from agent {link.sender_name}" if link.sender_name else ""
+            link.office.mesh.log(f"failed{after}", what)
             return Reason(Cause.FAILED, f"agent {name} failed{after}: {what}")
         return Reason(Cause.AGREED)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ringbound.agents.protocols.cliques import hosts_next_to
 from ringbound.agents.transport.messaging import Messenger
 from ringbound.engine.arrays import Flags, offsets, row_entries
+from ringbound.engine.patterns import received
 from ringbound.engine.problem.graph import Graph, make_graph
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import Clique, JunctionTree
@@ -48,6 +49,8 @@ def _plan(
 ) -> tuple[tuple[Any, ...], dict[int, tuple[list[Clique], dict[int, int]]]]:
     """The tree's totals, and for each host its cliques and where those next to them are."""
     ids, hosts, sizes, free, factor_ids, arities, scopes = map(np.concatenate, zip(*shapes, strict=True))
+    received.indices(ids, end=len(ids)), received.indices(sizes, len(ids), least=1), received.row(free, bool, len(ids))
+    received.indices(factor_ids, len(arities)), received.scopes(arities, scopes, np.arange(len(ids)))
     variables, factors = np.argsort(ids), np.argsort(factor_ids)
     scopes = scopes[row_entries(offsets(arities), factors)]
     tree = plan(make_graph(sizes[variables], offsets(arities[factors]), scopes, factors), free[variables])

@@ -62,7 +62,7 @@ def colour_factors_on(
 
 @kernel
 def root_forest_on(g: Graph, own_kept: Flags, data: Ints, queue: Ints, head: int, tail: int) -> int:
-    """Items are edges. Data is the edge's role and its variable's depth."""
+    """Items are edges. Data is the edge's role and its variable's depth. Past the queue's end, it is no forest."""
     while head < tail:
         above = queue[head]
         head += 1
@@ -71,6 +71,8 @@ def root_forest_on(g: Graph, own_kept: Flags, data: Ints, queue: Ints, head: int
         for below in range(g.scope_start[g.edge_factor[above]], g.scope_start[g.edge_factor[above] + 1]):
             if below != above and own_kept[below]:
                 child = g.edge_variable[below]
+                if tail + g.incident_start[child + 1] - g.incident_start[child] > len(queue):
+                    return len(queue) + 1
                 for k in range(g.incident_start[child], g.incident_start[child + 1]):
                     edge = g.incident[k]
                     data[edge, 0] = TO_PARENT if edge == below else FROM_CHILD if own_kept[edge] else CUT

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringbound.agents.transport.messaging import Messenger
+from ringbound.agents.transport.messaging import Channel, Messenger
 from ringbound.engine.arrays import Array
 
 FULL_TABLE = 500  # routes; without a limit, n agents could need n * n
@@ -34,8 +34,30 @@ class Router:
         others = [host for host in self._contacts if host != link.parent]
         for host in others:
             link.post(host, channel, None)
-        answers = dict(link.take(channel) for _ in others)
-        self._below = {host: answers[host] for host in others if answers[host] is not None}
+        self._echo(channel, dict(link.take(channel) for _ in others))
+
+    def join_shallow_tree(self) -> None:
+        """The same in rounds, whatever the delays: an agent's parent is its lowest contact that is nearer to agent 0.
+
+        In each round an agent tells its contacts that it has not been reached, or else for the last time, by whom.
+        """
+        link, channel = self._link, self._link.channel("tree")
+        parents: dict[int, int] = {}
+        while link.me and not parents:
+            for host in self._contacts:
+                link.send(host, "tree", None, "reached")
+            parents = {h: p for h in self._contacts if (p := link.receive(h, "tree", "reached")) is not None}
+        link.parent = min(parents, default=None)
+        for host in self._contacts:
+            link.send(host, "tree", link.me if link.parent is None else link.parent, "reached")
+        for host in self._contacts:
+            while parents.get(host) is None:
+                parents[host] = link.receive(host, "tree", "reached")
+        self._echo(channel, dict(link.take(channel) for parent in parents.values() if parent == link.me))
+
+    def _echo(self, channel: Channel, answers: dict[int, Array | None]) -> None:
+        link = self._link
+        self._below = {host: below for host in self._contacts if (below := answers.get(host)) is not None}
         link.children = list(self._below)
         if link.parent is not None:
             link.post(

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ringbound.agents.transport.messaging import Messenger
-from ringbound.agents.transport.wire import Malformed
 from ringbound.engine.arrays import Ints
+from ringbound.engine.patterns import received
 from ringbound.engine.problem.part import Part
 
-_MOST_AXES = 2**20
+_MOST_AXES, _END = 2**20, 2**63 - 1
 
 
 def edge_names(part: Part) -> Ints:
@@ -39,6 +39,7 @@ def run_wave(
     while True:
         queue[tail : tail + len(known)] = known
         head, tail = tail, int(infer(data, queue, tail, tail + len(known)))
+        received.require(tail <= len(queue), f"its {kind!r} goes round in a circle")
         fresh, news = queue[head:tail], defaultdict[int, list[list[int]]](list)
         for item in fresh[on_border[fresh]].tolist():
             for host in listeners[item]:
@@ -48,8 +49,8 @@ def run_wave(
         if tail == len(queue):
             return
         rows = np.array(link.take(channel)[1])
-        known = names.searchsorted(rows[:, 0])
-        if not awaited.issuperset(heard := rows[:, 0].tolist()) or len(set(heard)) < len(heard) or rows.min() < 0:
-            raise Malformed(f"its {kind!r} is out of range")  # a kernel would write outside its arrays
+        heard = received.indices(rows.ravel(), len(rows) * (1 + data.shape[1]), end=_END)[:: 1 + data.shape[1]].tolist()
+        received.require(awaited.issuperset(heard) and len(set(heard)) == len(heard), f"its {kind!r} is out of range")
+        known = names.searchsorted(heard)
         awaited.difference_update(heard)
         data[known] = rows[:, 1:]

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ringbound.engine.algebra.factor import Factor
-from ringbound.errors import RingboundError, UsageError
+from ringbound.engine.patterns.received import Malformed
+from ringbound.errors import UsageError
 from ringbound.semiring import SEMIRINGS
 
 _NONE, _FALSE, _TRUE, _INT, _FLOAT, _TEXT, _BYTES, _ARRAY, _FACTOR, _RECORD, _DICT = range(11)
@@ -25,10 +26,6 @@ _DTYPES = [np.dtype(code) for code in ("<f8", "<i8", "?", "<f4", "<f2", "<i4", "
 _DTYPE_CODES = {dtype: code for code, dtype in enumerate(_DTYPES)}
 _LONGEST_NUMBER = 2**14  # bits; reading a number takes time in the square of its length
 _records: dict[bytes, Any] = {}
-
-
-class Malformed(RingboundError):
-    """These bytes are no message."""
 
 
 class Raw(bytes):
@@ -49,7 +46,7 @@ def decode(data: bytes, most_items: int = sys.maxsize) -> Any:
         return bytes(data)
     try:
         payload, end = _read(data, 0, [most_items])
-    except (LookupError, ValueError, TypeError, OverflowError, RecursionError, struct.error) as error:
+    except (LookupError, ValueError, TypeError, OverflowError, RecursionError, struct.error, UsageError) as error:
         raise Malformed(f"it cannot be decoded ({type(error).__name__})") from None
     if end != len(data):
         raise Malformed("it is cut short" if end > len(data) else "it goes on past its end")

@@ -4,7 +4,6 @@ A node whose separator is wider than k lies in a *cluster*, in which enough vari
 cluster has it solved for each *context* of their values, and so puts together the table that it could not be sent.
 """
 
-import itertools
 import math
 import operator
 from collections.abc import Iterator
@@ -17,7 +16,8 @@ from ringbound.algorithms.registry import ORDER, algorithm, require_range
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.arrays import Array
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.cliques import FilledClique, JoinTree, Sizes, connected, fill_cliques
+from ringbound.engine.patterns import received
+from ringbound.engine.patterns.cliques import SIZES, FilledClique, JoinTree, Sizes, connected, fill_cliques
 from ringbound.engine.patterns.junction import optimum_bound, pseudo_tree, whole_constant
 from ringbound.engine.patterns.nodes import Node, Post, assignment_of
 from ringbound.engine.patterns.passes import pass_up
@@ -31,7 +31,7 @@ class Cluster:
     """As the node above sees it: the best so far for each entry of its table, and the context that gave it."""
 
     def __init__(self, net: Network, separator: Sizes, cut: Sizes) -> None:
-        self.cut, self.contexts = cut, itertools.product(*map(range, cut.values()))
+        self.cut, self.contexts = cut, _tuples(list(cut.values()))
         self.best = Factor(separator, np.full(list(separator.values()), net.semiring.zero), net.semiring)
         self.source = np.zeros((*separator.values(), len(cut)), np.int32)
 
@@ -49,6 +49,13 @@ class Cluster:
 
     def best_context(self, values: Values) -> Values:
         return dict(zip(self.cut, self.source[tuple(values[v] for v in self.best.scope)].tolist(), strict=True))
+
+
+def _tuples(sizes: list[int]) -> Iterator[tuple[int, ...]]:
+    """As `itertools.product` gives them, but without listing each domain first: no table vouches for these sizes."""
+    strides = [math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))]
+    for number in range(math.prod(sizes)):
+        yield tuple(number // stride % size for stride, size in zip(strides, sizes, strict=True))
 
 
 class MBDPOP(Node):
@@ -79,7 +86,7 @@ class MBDPOP(Node):
         self.send_table()
 
     def on_table(self, child: int, scope: tuple[int, ...], entries: Array) -> None:
-        table = Factor(scope, entries, self.net.semiring)
+        table = received.table(scope, entries, self.separators[child], self.net.semiring)
         if child not in self.clusters:
             self.tables[child] = table
         elif self.optimum is None:
@@ -144,7 +151,7 @@ def mb_dpop(net: Network, *, k: int = 3, memory: float = 4000) -> Iterator[Progr
         return cuts[clique.variable]
 
     with net.link.setting_up():
-        pass_up(net, tree, "label", label)
+        pass_up(net, tree, "label", label, SIZES)
     _require_fit(net, tree, cuts, memory)
     constant, post = whole_constant(net), Post(net, "table", tree.host)
     nodes = [MBDPOP(post, clique, tree, cuts) for clique in tree.cliques]

@@ -14,7 +14,7 @@ from ringbound.algorithms.local_search.groups import neighbours_in
 from ringbound.algorithms.local_search.locks import READ, Attempt, Claim, Locks
 from ringbound.algorithms.local_search.neighbourhood import breadth_first_parents
 from ringbound.engine.handlers import Agent
-from ringbound.engine.runtime import RunFailed
+from ringbound.engine.patterns.received import require
 
 FIRST_WAIT = 32
 SHORTEST_BACKOFF = 16
@@ -118,8 +118,8 @@ class Locking(Agent):
     def _learn(self, news: list[News]) -> None:
         newer = [item for item in news if item[0] in self.index and item[1] > self.versions.get(item[0], -1)]
         for variable, version, value in newer:
-            if not 0 <= value < self.search.view.graph.size[self.index[variable]]:
-                raise RunFailed(f"agent {self.me} was sent a value that variable {variable} does not have")
+            size = self.search.view.graph.size[self.index[variable]]
+            require(0 <= value < size, "it holds a value outside its variable's domain")
             self.versions[variable], self.search.values[self.index[variable]] = version, value
         if newer and self._open and any(self.versions[c.variable] != c.version for c in self._open[1]):
             self._abort()

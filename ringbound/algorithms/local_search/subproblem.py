@@ -42,11 +42,13 @@ def optimise_group(
     heap, pool, ends = np.empty(256, np.int64), np.empty(1024), np.zeros(2, np.int64)
     # While constraints are broken they get a finite price, above all else, so that mending some of them is a gain.
     price, cost, scale, work, terms = math.inf, math.inf, 0.0, 0, 0
-    while cost == math.inf:
+    for _ in range(2):
         heap, pool, cost, scale, terms = _condition(
             g, tables, unary, order, rank, values, price, heap, pool, ends, bucket
         )
         price, work = 4 * scale + 1, work + ends[1]
+        if cost < math.inf:
+            break
     widest = min(_WIDEST_BUCKET, effort * _SCOPE // ends[0])
     heap, pool, floor, messages, reads = _eliminate(g, order, rank, values, widest, heap, pool, ends, bucket, sent)
     noise = 4 * (terms + messages) * _EPSILON * cost

@@ -7,6 +7,7 @@ from ringbound.algorithms.local_search.neighbourhood import spread
 from ringbound.algorithms.local_search.search import round_seed
 from ringbound.engine.arrays import Floats, Ints, row_entries, row_of_entry
 from ringbound.engine.jit.randomness import uniforms
+from ringbound.engine.patterns import received
 
 
 def gather_values(search: GroupSearch) -> None:
@@ -79,6 +80,11 @@ def _heard(search: GroupSearch, kind: str, rows: Floats, hops: int) -> Floats:
 def _learn(search: GroupSearch, kind: str, variables: Ints, hops: int) -> None:
     """Publish these variables' values, and take in what others publish."""
     known = search.view.variable_ids
-    for ids, values in spread(search.net, kind, (known[variables], search.values[variables]), hops).values():
+
+    def take(news: tuple[Ints, Ints]) -> None:
+        ids, values = received.indices(news[0]), received.indices(news[1], len(news[0]))
         places = np.minimum(np.searchsorted(known, ids), len(known) - 1)
-        search.values[places[known[places] == ids]] = values[known[places] == ids]
+        places, values = places[known[places] == ids], values[known[places] == ids]
+        search.values[places] = received.indices(values, end=search.view.graph.size[places])
+
+    spread(search.net, kind, (known[variables], search.values[variables]), hops, take)

@@ -10,6 +10,7 @@ from ringbound.engine.arrays import Floats
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.cliques import FilledClique
 from ringbound.engine.patterns.nodes import Post
+from ringbound.engine.patterns.received import require
 from ringbound.engine.runtime import Progress
 
 Prefix = tuple[int, ...]  # the values of the first few variables of the order
@@ -64,6 +65,7 @@ def search_in_chain(net: Network, node: type[InChain]) -> Iterator[Progress]:
     order, waiting = [], [variable for variable, (_, parent, _, _) in every.items() if parent is None]
     while waiting:
         order.append(waiting.pop())
+        require(len(order) <= len(every), "its cliques make no tree")
         waiting += every[order[-1]][2][::-1]
     post = Post(net, "search", {variable: every[variable][0] for variable in order})
     chain = Chain(order, [every[variable][3] for variable in order])

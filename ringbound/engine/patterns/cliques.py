@@ -1,5 +1,6 @@
 """Setting a junction tree to work: its cliques with their factors. Variables are numbered as in the problem."""
 
+import math
 import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,11 +12,13 @@ from ringbound.engine.algebra.factor import Factor, joint_sizes
 from ringbound.engine.arrays import Ints, reduce_rows
 from ringbound.engine.factors.table.dense import as_table
 from ringbound.engine.network import Network
+from ringbound.engine.patterns import received
 from ringbound.engine.patterns.consistency import free_variables
-from ringbound.engine.patterns.passes import pass_down, pass_up
+from ringbound.engine.patterns.passes import Wire, pass_down, pass_up
 from ringbound.engine.structure.junction import Clique, JunctionTree
 
 Sizes = dict[int, int]  # variables in order, with their domain sizes
+SIZES = Wire(decode=lambda sizes, edge: received.sizes(sizes))
 
 
 @dataclass(frozen=True)
@@ -51,17 +54,23 @@ def fill_cliques(net: Network, tree: JunctionTree) -> JoinTree:
     factors, separators = clique_factors(net, tree), {}
 
     def separator(clique: Clique, below: list[Sizes]) -> Sizes:
-        sizes = joint_sizes(factors[clique.variable]) | {v: size for child in below for v, size in child.items()}
+        sizes = joint_sizes(factors[clique.variable])
+        for variable, size in (pair for child in below for pair in child.items()):
+            received.require(sizes.setdefault(variable, size) == size, "it gives a variable another size")
         separators[clique.variable] = {variable: sizes[variable] for variable in clique.separator}
         return separators[clique.variable]
 
     with net.link.setting_up():
-        received = pass_up(net, tree, "separator", separator)
+        heard = pass_up(net, tree, "separator", separator, SIZES)
+    if not net.link.alone:  # memory is judged by the tree's totals
+        entries = [math.prod(sizes.values(), start=1 - 1e-9) for sizes in (heard | separators).values()]
+        fits = max(entries, default=0) <= tree.largest_message and sum(entries) <= tree.message_entries
+        received.require(fits, "its separator is larger than was agreed")
     jointree = [
         FilledClique(c.variable, c.parent, c.children, factors[c.variable], {c.variable: net.part.me})
         for c in tree.cliques
     ]
-    return JoinTree(jointree, tree.host, received | separators)
+    return JoinTree(jointree, tree.host, heard | separators)
 
 
 def connected(net: Network, jointree: JoinTree) -> JoinTree:
@@ -112,9 +121,21 @@ def merged(net: Network, jointree: JoinTree) -> JoinTree:
         separators.update({child: sizes for child, (_, sizes) in children.items()})
         return None
 
+    def checked(contents: Any, child: int) -> Any:
+        """What a clique brings is over its separator and the variables that it decides."""
+        if contents is not None:
+            factors, decides, children = contents
+            sizes = {v: n for scope, table in factors for v, n in zip(scope, table.shape, strict=True) if v in decides}
+            sizes = received.sizes(sizes | separators[child])
+            for scope, table in factors:
+                received.table(scope, table, sizes, net.semiring)
+            for _, below in children.values():
+                received.require(below.items() <= sizes.items(), "it gives a variable another size")
+        return contents
+
     with net.link.setting_up():
         above = pass_down(net, jointree, "merge", tell)
-        pass_up(net, jointree, "factors", gather)
+        pass_up(net, jointree, "factors", gather, Wire(decode=checked))
     decided_at = {variable: host for variable, (_, host, taken_in) in above.items() if taken_in and host != me}
     return JoinTree(kept, {name: host for name, host in hosts.items() if host != me}, separators, decided_at)
 

@@ -1,6 +1,7 @@
 """Messages as bytes. No codec loses anything, so results do not depend on which one is used."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.arrays import Flags, Floats
+from ringbound.engine.patterns.received import require
 from ringbound.errors import import_extra
 from ringbound.semiring import MIN_SUM, Semiring
 
@@ -15,6 +17,7 @@ CodecName = Literal["raw", "sparse", "ppmd"]
 
 _DOUBLE = np.dtype("<f8")
 _PPMD_ORDER, _PPMD_MEMORY = 8, 2**24
+_COMPRESSED_FUNCTIONS = 2**16  # only constants under PPMd can take less than a bit each
 
 
 class Codec(NamedTuple):
@@ -84,6 +87,7 @@ def decode_message(
     payload: bytes, separator: Mapping[int, int], codec: Codec, semiring: Semiring = MIN_SUM
 ) -> list[Factor]:
     count, payload = _take_number(payload)
+    require(count <= 8 * len(payload) + _COMPRESSED_FUNCTIONS, "it declares more functions than it can hold")
     mentions, payload = _take_bits(payload, count * len(separator))
     shapes = [
         {variable: size for (variable, size), mentioned in zip(separator.items(), row, strict=True) if mentioned}
@@ -100,7 +104,10 @@ def encode_values(values: Mapping[int, int], sizes: Mapping[int, int]) -> bytes:
 
 
 def decode_values(payload: bytes, sizes: Mapping[int, int]) -> dict[int, int]:
-    return dict(zip(sizes, np.frombuffer(payload, _position_type(sizes)).tolist(), strict=True))
+    values = np.frombuffer(payload, _position_type(sizes)).tolist()
+    inside = len(values) == len(sizes) and all(map(operator.lt, values, sizes.values()))
+    require(inside, "it holds a value outside its variable's domain")
+    return dict(zip(sizes, values, strict=True))
 
 
 def _position_type(sizes: Mapping[int, int]) -> np.dtype[np.generic]:
@@ -113,5 +120,5 @@ def _encode_number(number: int) -> bytes:
 
 
 def _take_number(payload: bytes) -> tuple[int, bytes]:
-    length = 1 + next(index for index, byte in enumerate(payload) if byte < 128)
+    length = 1 + next((index for index, byte in enumerate(payload[:9]) if byte < 128), 9)
     return sum(byte % 128 * 128**index for index, byte in enumerate(payload[:length])), payload[length:]

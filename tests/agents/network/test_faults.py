@@ -1,7 +1,9 @@
 """Links that drop, agents that die, hang or are stopped, and messages that are no good."""
 
 import contextlib
+import re
 import signal
+import sys
 import threading
 import time
 
@@ -11,7 +13,8 @@ import zmq
 from teams import Relay, folders, members, one_answer, outcome, solve_all, started, together, until
 
 from ringbound import Member, Problem, solve
-from ringbound.agents.network import post
+from ringbound.agents.network import intake, post
+from ringbound.agents.network.keys import public_key
 from ringbound.agents.network.post import ENVELOPE, RAW
 from ringbound.agents.transport.wire import encode
 from ringbound.algorithms import registry
@@ -187,14 +190,53 @@ def test_frames_and_envelopes_that_are_no_good_are_dropped(tmp_path, meddling, c
     [
         (RAW, np.array([10**9]).tobytes(), "it holds a value outside its variable's domain"),
         (RAW, b"123", "its 'value' has the wrong length"),
-        (0, b"\x0c\x05", "it cannot be decoded"),
+        (0, b"\x0c\x05" * 4, "its 'value' has the wrong length"),
     ],
     ids=["range", "length", "payload"],
 )
 def test_a_bad_message_that_is_needed_ends_the_run(flags, data, words, tmp_path, meddling):
-    meddling(lambda link: link.office.send("a", flags, encode(("value", "halo")), data))
+    meddling(lambda link: link.office.send(flags, encode(("value", "halo")), [("a", data)]))
     results = solve_all(members(TRIANGLE, tmp_path), "meddled", iterations=9)
     assert_ended_after_three(results, f"agent b sent a bad message: {words}")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the count of bytes is Linux's")
+def test_a_message_of_endless_parts_is_cut_off(tmp_path, meddling, caplog, monkeypatch):
+    monkeypatch.setattr(intake, "UNTAKEN_BYTES", 2_000_000)
+    team = members(TRIANGLE, tmp_path)
+
+    def flood(link):
+        """With b's key, but not b's software. The parts share one buffer, and would fill a gigabyte."""
+        peer, secret, part = link.office.mesh.peers["a"], team[1].folder.secret, zmq.Frame(bytes(100_000))
+        with link.office.resting(), zmq.Context() as context, context.socket(zmq.PUSH) as caller:
+            caller.linger, caller.curve_serverkey = 0, peer.key
+            caller.curve_publickey, caller.curve_secretkey = public_key(secret), secret
+            caller.connect(f"tcp://{peer.address}")
+            caller.send_multipart([part] * 10_000, copy=False)
+            until(lambda: "refused" in caplog.text)
+
+    meddling(flood)
+    results = solve_all(team, "meddled", iterations=6)
+    assert one_answer(TRIANGLE, results) == solve(TRIANGLE, "max-sum", iterations=6).assignment
+    held = re.search(r"agent a refused a flood: ([\d,]+) bytes from 127.0.0.1", caplog.text)[1]
+    assert int(held.replace(",", "")) < 500_000_000 and "refused a frame" not in caplog.text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the count of bytes is Linux's")
+def test_honest_traffic_is_all_accounted_for(tmp_path, meddling):
+    """On each of a's four connections nothing is left but the handshake, and a few frames on their way."""
+    untaken = []
+
+    def chat(link):
+        for size in [*range(100, 300), 200_000] * 5:
+            link.office.send(RAW, b"echo", [("a", bytes(size))])
+        mesh = team[0]._session._post.mesh
+        until(lambda: link.office.mesh.peers["a"].stream.delivered)
+        untaken.extend(mesh._intake.untaken().values())
+
+    meddling(chat)
+    solve_all(team := members(TRIANGLE, tmp_path, timeout=3), "meddled", iterations=4)
+    assert len(untaken) == 4 and all(100 < size < 1000 for size in untaken), untaken
 
 
 def test_messages_that_nobody_awaits_cannot_pile_up(tmp_path, meddling, monkeypatch):

@@ -11,7 +11,8 @@ from ringbound import Factor
 from ringbound.agents.network.ending import Cause, Ending, Reason
 from ringbound.agents.network.frames import FRAME_BYTES, OtherVersion, Oversized, Stream
 from ringbound.agents.transport.messaging import Channel
-from ringbound.agents.transport.wire import Malformed, decode, encode
+from ringbound.agents.transport.wire import decode, encode
+from ringbound.engine.patterns.received import Malformed
 
 PAYLOAD = {
     "a": [1, -(2**70), 0.5, None, b"xy"],

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from local_optima import best_gain
 from oracle import assert_sound, small_problem
-from teams import members, one_answer, solve_all
+from teams import ON_AGENTS, WITH_HANDLERS, members, one_answer, shared_out, solve_all
 from wide_cases import twins
 
 from ringbound import (
@@ -24,14 +24,7 @@ from ringbound import (
 )
 from ringbound.algorithms import registry
 from ringbound.studies import generators
-
-ON_AGENTS = [name for name, algorithm in registry.algorithms().items() if "agents" in algorithm.runtimes]
-WITH_HANDLERS = {"dalo", "syncbb", "afb", "bnb-adopt"}
-
-
-def shared_out(problem, agents, seed=0):
-    owners = np.random.default_rng(seed).permutation(problem.variable_count) % agents
-    return replace(problem, agents=["zoe", "ann", "max", "bo", "kim"][:agents], owners=owners)
+from ringbound.verify.guarantees import optimum_bound
 
 
 def assert_same(problem, name, path, **options):
@@ -48,10 +41,6 @@ def assert_same(problem, name, path, **options):
         assert got.stopped in ("finished", "solved")
         assert whole is None or best_gain(problem, problem.positions(whole), t=1) < 1e-12
         assert_sound(problem, replace(got, problem=problem, positions=whole and problem.positions(whole)))
-        return
-    if "local_optimum" in expected.statistics:  # whose bound needs the whole graph to be as tight
-        assert (whole, got.value) == (expected.assignment, expected.value)
-        assert_sound(problem, replace(got, problem=problem, positions=expected.positions))
         return
     assert (got.status, got.bound) == (expected.status, expected.bound)
     assert got.value == expected.value or (options.get("semiring") and got.value == pytest.approx(expected.value))
@@ -107,19 +96,23 @@ def test_unpriced_assignments_and_junction_trees_planned_at_the_root(tmp_path):
     assert problem.evaluate(one_answer(problem, results)) == solve(problem, "gdl").value
 
 
-def test_the_bound_of_dalo_from_the_best_entries(tmp_path):
-    """All zeros earns 18 on this ring, and no two neighbours gain by changing."""
-    ring = [([v, (v + 1) % 6], np.diag([3, 4])) for v in range(6)]
-    problem = Problem.from_tables([2] * 6, ring, sense="max", initial=np.zeros(6, int))
-    result = solve_all(members(shared_out(problem, 3), tmp_path), "dalo", parameters={"k": 2}, iterations=10_000)[0]
-    assert (result.value, result.bound) == (18, 24)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_of_a_local_optimum_is_that_of_the_whole(seed, tmp_path):
+    """On rings, with a wide constraint in the last, where the graph's linear program beats the closed forms."""
+    source, scopes = np.random.default_rng(seed), [[v, (v + 1) % 8] for v in range(8)] + [[2], [2]]
+    scopes += [[0, 1, 2, 3, 4]] * (seed == 2)
+    tables = [(scope, source.integers(0, 20, [3] * len(scope)) ** 3 / 4) for scope in scopes]
+    problem = shared_out(Problem.from_tables([3] * 8, tables, sense="max"), 3)
+    for name, criterion in (("kopt", {"k": 5}), ("dalo", {"t": 2})):
+        results = solve_all(members(problem, tmp_path / name), name, parameters=criterion, iterations=10_000)
+        expected = optimum_bound(problem, one_answer(problem, results), **criterion)
+        assert (results[0].bound, results[0].notes[-1]) == (expected.bound, expected.reason)
 
 
-def test_the_bound_of_dalo_from_the_closed_form(tmp_path):
-    """On three variables it promises 2/3 of the optimum, which is less than the best entries' 19."""
-    path = [([0, 1], [[10, 0], [0, 0]]), ([1, 2], [[0, 0], [0, 9]])]
-    result = solve_all(members(Problem.from_tables([2] * 3, path, sense="max"), tmp_path), "dalo", iterations=10_000)[0]
-    assert (result.value, result.bound) == (10, 15)
+def test_metrics_repeat(tmp_path):
+    problem = generators.random(6, edges=10, seed=1)
+    runs = [solve_all(members(problem, tmp_path / str(k)), "max-sum", iterations=5) for k in range(3)]
+    assert len({str([result.metrics for result in results]) for results in runs}) == 1
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(["qr+", "dpop", "mgm", "mplp", "dalo"])))
