@@ -24,6 +24,7 @@ def both_ways(request, monkeypatch):
     monkeypatch.setenv("RINGBOUND_COMPILE", "always")
     if request.param == "interpreted":
         monkeypatch.setattr(Kernel, "__call__", Kernel.interpreted)
+        monkeypatch.setattr(Kernel, "machine_code", lambda *_: None)
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from ringbound.engine.jit.primitives import UNIFORM, divide, raw, shifted
 from ringbound.engine.jit.sums import amounts_size, precise_sum, rounded
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import AMOUNTS, VARIABLE, Move, Proof, Region, Step
-from ringbound.engine.rules.batches import Batch, State, batches, chained, run_batches
+from ringbound.engine.rules.batches import Batch, State, batches, chained, updates
 from ringbound.engine.rules.definition import rule
 from ringbound.engine.structure.colouring import colour_sites
 
@@ -67,7 +67,8 @@ class Clusters:
         """What each cluster holds, marginalized onto each of its factors."""
         out = self.moved.copy()
         state = State(read_only(self.base.view()), self.base, out, np.zeros(1), self.part.semiring)
-        run_batches(_marginals, self.batches, state, self._clock, self._threads, probe=True)
+        for update in updates(_marginals, self.batches, state, self._clock, self._threads, probe=True):
+            update()
         return out
 
     def tables(self) -> Floats:

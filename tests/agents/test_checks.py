@@ -73,6 +73,7 @@ def test_every_algorithm_on_agents_is_held_to_a_count():
 def test_one_agent_counts_what_it_reads(name, monkeypatch):
     split = runtime.split
     monkeypatch.setattr(Kernel, "__call__", Kernel.interpreted)
+    monkeypatch.setattr(Kernel, "machine_code", lambda *_: None)
     monkeypatch.setattr(runtime, "split", lambda *a: (replace(p, tables=p.tables.view(Watched)) for p in split(*a)))
     # Pricing counts every factor, although it remembers the entries that have not changed.
     monkeypatch.setattr("ringbound.engine.patterns.totals.assignment_cost", Kernel(read_all))

@@ -12,6 +12,7 @@ from ringbound.agents.simulator.runtime import Simulator
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits
+from ringbound.engine.link import Halo
 from ringbound.engine.runtime import Progress, RunFailed, Settings
 from ringbound.studies import generators
 
@@ -60,6 +61,25 @@ def test_a_far_message_pays_for_each_hop(known_hops, direct, hops):
 
     metrics = last_metrics(RING, program, direct=direct)  # the tree's branches are 0-1-2-3 and 0-6-5-4
     assert [metrics[key] for key in ("cycles", "messages", "bytes")] == [hops, hops, 5 * hops]
+
+
+def test_an_agent_that_runs_ahead_is_heard_in_order_and_one_that_waits_in_vain_is_named():
+    def program(net):
+        numbers, places, heard = np.zeros(2), np.arange(1), []
+        halo = Halo([], [(0, places)]) if net.part.me else Halo([(1, places)], [])
+        for number in range(5):
+            numbers[0] = -1 if net.part.me else number
+            net.link.exchange("number", numbers, halo)
+            heard.append(numbers[0])
+        assert heard == [*range(5)]
+        yield Progress()
+        if net.part.me:
+            net.link.exchange("number", numbers, halo)
+
+    run = Simulator()(joined_by([(0, 1)], 2), program, Settings(Clock()))
+    assert next(run).metrics["messages"] == 5
+    with pytest.raises(RunFailed, match=r"agent 1 waits for a message that nobody will send: \(0, 'number'\)"):
+        next(run)
 
 
 def test_separate_components_are_joined_at_agent_zero(tmp_path):

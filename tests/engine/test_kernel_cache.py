@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections import namedtuple
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import ZERO, plus
 from ringbound.semiring import MAX_SUM
 
+Pair = namedtuple("Pair", "left right")
 SCRIPT = """
 import signal, sys
 import numpy as np
@@ -102,6 +104,20 @@ def test_a_float_is_not_cut_down_to_the_integer_that_was_compiled_for():
 
     kernel = Kernel(scaled)
     assert (kernel.compiled(np.ones(1), 2), kernel(np.ones(1), 0.5)) == (2, 0.5)
+
+
+def test_no_change_to_an_array_reaches_the_types_that_were_checked_once(monkeypatch):
+    def first(pair, factor):
+        return pair.left[0] * factor
+
+    monkeypatch.setenv("RINGBOUND_COMPILE", "always")
+    kernel, numbers = Kernel(first), np.ones(2)
+    bound, prepared = kernel.bound(Pair(numbers, 0), 2), kernel.prepared(Pair(numbers, 0))
+    assert [bound(), bound(), prepared(2), prepared(2)] == [2] * 4
+    numbers[0] = 3
+    numbers.shape = 1, 2
+    assert [bound(), prepared(2), prepared(0.5), prepared(2, right=1)] == [6, 6, 1.5, 6]
+    assert [prepared(2, left=each) for each in (np.ones(1), np.ones(1, int), np.ones(1))] == [2] * 3
 
 
 def test_equal_fingerprints_mean_equal_types():

@@ -14,6 +14,9 @@ from ringbound.engine.handlers import Agent, Observer
 # A message is its bytes, and the cycle, time and count of checks at which it arrives.
 Message = tuple[bytes, int, float, int]
 Mailbox = deque[Any]
+# For the exchanges of one kind: each neighbour's oldest message, or None. One small object for all neighbours stays in
+# the processor's cache where a mailbox for each would not. Messages that come meanwhile queue up in `mailboxes`.
+Inbox = dict[int, Message | None]
 
 
 class Endpoint(HostLink):
@@ -26,7 +29,10 @@ class Endpoint(HostLink):
         super().__init__(me, planning, has_large_hosts)
         self.router = Router(self, contacts)
         self.mailboxes = defaultdict[Hashable, Mailbox](deque)
+        self.inboxes = defaultdict[str, Inbox](dict)
+        self.queued = 0  # messages that wait for their place in an inbox
         self.awaited: Mailbox | None = None
+        self.waiting: dict[int, str] = {}  # the agents that wait for this one's exchange, and its kind
         self.in_setup = False
         self.cycle, self.time, self.checks = 0, 0.0, 0
         self.resting = 0, 0.0, 0

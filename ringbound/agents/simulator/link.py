@@ -1,21 +1,19 @@
 """One simulated agent's link to the others."""
 
 import math
-from collections import deque
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
-from itertools import filterfalse
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.agents.simulator.accounts import Account
-from ringbound.agents.simulator.endpoint import Endpoint, Mailbox
+from ringbound.agents.simulator.endpoint import Endpoint, Inbox, Message
 from ringbound.agents.simulator.world import World
 from ringbound.agents.transport.messaging import Channel, Planning
 from ringbound.agents.transport.packing import Packing, entry_type
 from ringbound.agents.transport.wire import encode
-from ringbound.engine.arrays import Array, Flags
+from ringbound.engine.arrays import Array, Flags, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.handlers import Agent, Observer
 from ringbound.engine.link import Halo
@@ -28,11 +26,21 @@ class _Exchange(NamedTuple):
     """An exchange, worked out once: where each stretch of bytes goes, and where the answers will be."""
 
     dtype: Any
-    outgoing: Array
-    incoming: Array
-    targets: list[tuple[Endpoint, Mailbox, slice]]
-    sources: list[Mailbox]
+    outgoing: Ints | slice
+    incoming: Ints | slice
+    targets: tuple[int, ...]
+    inboxes: tuple[Inbox, ...]
+    stretches: list[slice] | None  # None if all get the same
     largest: int
+    sources: tuple[int, ...]  # from the last, which tends to be the latest
+    inbox: Inbox
+
+
+def _run_of(positions: Ints) -> Ints | slice:
+    """A slice where that is the same, since it is quicker."""
+    first = int(positions[0]) if len(positions) else 0
+    run = range(first, first + len(positions))
+    return slice(run.start, run.stop) if positions.tolist() == list(run) else positions
 
 
 class SimulatedLink(Endpoint):
@@ -64,28 +72,61 @@ class SimulatedLink(Endpoint):
             plan = self._exchanges[halo, kind, array.dtype, array.shape]
         except KeyError:
             plan = self._exchanges[halo, kind, array.dtype, array.shape] = self._prepare(kind, array, halo)
-        dtype, outgoing, incoming, targets, sources, largest = plan
-        world = self._world
+        dtype, outgoing, incoming, targets, inboxes, stretches, largest, sources, inbox = plan
+        world, me = self._world, self.me
         if targets:
             data, delay = array[outgoing].tobytes(), world.plain_delay
-            if delay is None:
-                for target, box, stretch in targets:
-                    box.append(world.carry(self, target.me, kind, data[stretch], dtype=dtype))
-                    if target.awaited is box:
-                        world.wake(target)
+            if delay is None or stretches:
+                self._send_each(kind, plan, data)
             else:  # what `carry` would do, for all neighbours at once
-                self._account(kind).add(len(targets), len(data), largest)
-                cycle, time, checks = self.cycle + 1, self.time + delay, self.checks
-                for target, box, stretch in targets:
-                    box.append((data[stretch], cycle, time, checks))
-                    if target.awaited is box:
-                        world.wake(target)
+                world.ledgers[self.in_setup][kind].add(len(targets), len(targets) * largest, largest)
+                message = data, self.cycle + 1, self.time + delay, self.checks
+                for place, theirs in enumerate(inboxes):
+                    if theirs[me] is None:
+                        theirs[me] = message
+                    else:
+                        self._queue(targets[place], kind, message)
+            if self.waiting:
+                world.wake_for(self, kind, targets)
         if sources:
-            while not all(sources):
-                world.wait(self, next(filterfalse(None, reversed(sources))))  # the last tends to be the latest
-            payloads, cycles, times, counts = zip(*map(deque.popleft, sources))  # noqa: B905 (the keyword is slow)
-            self.catch_up(max(cycles), max(times), max(counts))
+            payloads, cycle, time, checks = [], self.cycle, self.time, self.checks
+            for host in sources:
+                if inbox[host] is None:
+                    world.wait_for(self, host, kind)
+                data, its_cycle, its_time, its_checks = inbox[host]  # type: ignore[misc]
+                inbox[host] = self._unqueue(host, kind) if self.queued else None
+                payloads.append(data)
+                cycle = its_cycle if its_cycle > cycle else cycle
+                time = its_time if its_time > time else time
+                checks = its_checks if its_checks > checks else checks
+            self.cycle, self.time, self.checks = cycle, time, checks
             array[incoming] = np.frombuffer(b"".join(payloads), dtype)
+
+    def _send_each(self, kind: str, plan: _Exchange, data: bytes) -> None:
+        world, me, delay = self._world, self.me, self._world.plain_delay
+        if delay is not None:
+            world.ledgers[self.in_setup][kind].add(len(plan.targets), len(data), plan.largest)
+            cycle, time, checks = self.cycle + 1, self.time + delay, self.checks
+        for host, theirs, stretch in zip(plan.targets, plan.inboxes, plan.stretches or repeat(slice(None))):  # noqa: B905
+            if delay is None:
+                message = world.carry(self, host, kind, data[stretch], dtype=plan.dtype)
+            else:
+                message = data[stretch], cycle, time, checks
+            if theirs[me] is None:
+                theirs[me] = message
+            else:
+                self._queue(host, kind, message)
+
+    def _queue(self, host: int, kind: str, message: Message | None) -> None:
+        target = self._world.links[host]
+        target.mailboxes[self.me, kind].append(message)
+        target.queued += 1
+
+    def _unqueue(self, host: int, kind: str) -> Any:
+        if not (box := self.mailboxes.get((host, kind))):
+            return None
+        self.queued -= 1
+        return box.popleft()
 
     def learn_routes(self, hops: int) -> None:
         with self.setting_up():
@@ -147,19 +188,21 @@ class SimulatedLink(Endpoint):
             raise UsageError("an agent sends and sets timers in the handlers of `run`; in rounds it uses `exchange`")
         return self.handlers
 
-    def _account(self, kind: str) -> Account:
-        return self._world.ledgers[self.in_setup][kind]
-
     def _prepare(self, kind: str, array: Array, halo: Halo) -> _Exchange:
-        dtype = entry_type(array)
-        outgoing, incoming = (Packing.of(shares, dtype.itemsize) for shares in (halo.outgoing, halo.incoming))
-        links = [self._world.links[host] for host in outgoing.hosts]
-        boxes = [link.mailboxes[self.me, kind] for link in links]
-        targets = list(zip(links, boxes, outgoing.stretches, strict=True))
+        dtype, links, inbox = entry_type(array), self._world.links, self.inboxes[kind]
+        outgoing, incoming = (Packing.of(shares, dtype.itemsize) for shares in (halo.outgoing, halo.incoming[::-1]))
+        # Each agent's own number is one object, however many hold it.
+        targets, sources = (tuple(links[host].me for host in each.hosts) for each in (outgoing, incoming))
+        inboxes = tuple(links[host].inboxes[kind] for host in targets)
+        for box, sender in [*((theirs, self.me) for theirs in inboxes), *((inbox, host) for host in sources)]:
+            box.setdefault(sender, None)
         largest = max((stretch.stop - stretch.start for stretch in outgoing.stretches), default=0)
-        sources = [self.mailboxes[host, kind] for host in incoming.hosts]
-        return _Exchange(dtype, outgoing.positions, incoming.positions, targets, sources, largest)
+        alike = len({positions.tobytes() for _, positions in halo.outgoing}) == 1
+        sent, stretches = (halo.outgoing[0][1], None) if alike else (outgoing.positions, outgoing.stretches)
+        return _Exchange(
+            dtype, _run_of(sent), _run_of(incoming.positions), targets, inboxes, stretches, largest, sources, inbox
+        )
 
     def _change_phase(self) -> None:
-        self.in_setup = not self.in_setup
+        self.in_setup, self._world.set_up = not self.in_setup, None
         (self.cycle, self.time, self.checks), self.resting = self.resting, (self.cycle, self.time, self.checks)

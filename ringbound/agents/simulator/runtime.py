@@ -8,13 +8,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-
 from ringbound.agents.protocols.routing import contacts_of
 from ringbound.agents.simulator.accounts import Log
 from ringbound.agents.simulator.delivery import Medium, parse_delay
 from ringbound.agents.transport.messaging import PLANNINGS, Planning
-from ringbound.agents.transport.splitting import agents_of, own_share, split, stitch
+from ringbound.agents.transport.splitting import agents_of, split, stitching
 from ringbound.engine.counting import reader
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
@@ -81,21 +79,23 @@ class Simulator:
             with link.setting_up():
                 link.router.join_tree()
             for progress in program(Network(part, link, settings.clock, settings.seed, 1, settings.certify)):
-                shares[part.me] = own_share(part, progress)
+                shares[part.me] = progress
                 world.pause()
 
-        ids = np.concatenate([part.own_ids for part in parts])
+        stitch_whole, variables = stitching(parts), sum(len(part.own_ids) for part in parts)
         for part, contacts in zip(parts, contacts_of([list(part.neighbours) for part in parts]), strict=True):
-            link = SimulatedLink(world, part.me, contacts, self.planning, len(ids) > len(parts))
+            link = SimulatedLink(world, part.me, contacts, self.planning, variables > len(parts))
             world.add(link, functools.partial(live, part, link))
         while True:
             shares.clear()
             world.run_agents()
+            if len(shares) == len(parts):
+                yield stitch_whole([shares[host] for host in range(len(parts))])
+                continue
+            world.require_nobody_waiting()
             handling = sum(link.handlers is not None for link in world.links)
             if handling == len(parts):
                 yield from world.run_handlers()
-            elif len(shares) == len(parts):
-                yield stitch([shares[host] for host in range(len(parts))], ids)
             elif shares or handling:
                 raise RunFailed("the agents are out of step: all must yield, start their handlers and end together")
             else:

@@ -7,9 +7,10 @@ earliest event happens once no agent can run.
 
 import heapq
 import itertools
+import operator
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from greenlet import getcurrent, greenlet
@@ -25,6 +26,7 @@ from ringbound.engine.runtime import Progress, RunFailed
 from ringbound.errors import UsageError
 
 _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 64
+_CLOCKS = operator.attrgetter("cycle", "time", "checks")
 
 
 class World:
@@ -38,9 +40,10 @@ class World:
         self.plain_delay = None if log else medium.fixed_delay
         self.links: list[Endpoint] = []
         self.ledgers = Ledger(), Ledger()  # solving, set-up
+        self.set_up: dict[str, Any] | None = None  # its metrics, until an agent goes back to it
         self._greenlets: list[Any] = []
         self._scheduler = getcurrent()
-        self._ready = deque[Any]()
+        self._ready, self._turns = deque[Any](), 0  # those left until the next look at the clock
         self._events: list[tuple[float, int, int, Hashable, int | None, Message]] = []
         self._serial = itertools.count()
 
@@ -54,34 +57,47 @@ class World:
                 agent.throw()
 
     def pause(self) -> None:
-        """Stop the running agent until the next `run_agents`."""
-        self._scheduler.switch()
+        """Stop the running agent until the next `run_agents`. Where it can, it hands straight over to the next."""
+        self._turns -= 1
+        ready = self._ready
+        (ready.popleft() if self._turns > 0 and ready and ready[0] else self._scheduler).switch()
 
     def wait(self, link: Endpoint, box: Mailbox) -> None:
         link.awaited = box
-        self._scheduler.switch()
+        self.pause()
 
-    def wake(self, link: Endpoint) -> None:
-        link.awaited = None
-        self._ready.append(self._greenlets[link.me])
+    def wait_for(self, link: Endpoint, host: int, kind: str) -> None:
+        """Wait for a neighbour's part of an exchange."""
+        self.links[host].waiting[link.me] = kind
+        self.pause()
+
+    def wake_for(self, sender: Endpoint, kind: str, targets: tuple[int, ...]) -> None:
+        waiting = sender.waiting
+        for host in targets:
+            if waiting.get(host) == kind:
+                del waiting[host]
+                self._ready.append(self._greenlets[host])
 
     def put(self, host: int, key: Hashable, item: Any) -> None:
         link = self.links[host]
         link.mailboxes[key].append(item)
         if link.awaited is link.mailboxes[key]:
-            self.wake(link)
+            link.awaited = None
+            self._ready.append(self._greenlets[host])
 
     def schedule(self, host: int, key: Hashable, sender: int | None, message: Any) -> None:
         heapq.heappush(self._events, (message[2], next(self._serial), host, key, sender, message))
 
     @gc_paused()
     def run_agents(self) -> None:
-        """Run until every agent has paused or ended."""
+        """Run until every agent has paused or ended, or waits in vain."""
         ready = self._ready
         ready.extend(self._greenlets)
-        for step in itertools.count():
-            if not step % _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK:
+        self._turns = 0
+        while True:
+            if (turns := self._turns - 1) < 0:
                 self.clock.check()
+            self._turns = _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK if turns < 0 else turns
             if ready:
                 ready.popleft().switch()
             elif self._events:
@@ -89,10 +105,16 @@ class World:
                 self.put(host, channel, (sender, message))
             else:
                 break
+
+    def require_nobody_waiting(self) -> None:
         for link in self.links:
             if link.awaited is not None:
-                key = next(key for key, box in link.mailboxes.items() if box is link.awaited)
-                raise RunFailed(f"agent {self.names[link.me]} waits for a message that nobody will send: {key}")
+                self._stuck(link.me, next(key for key, box in link.mailboxes.items() if box is link.awaited))
+            for host in link.waiting:
+                self._stuck(host, (link.me, link.waiting[host]))
+
+    def _stuck(self, host: int, key: Hashable) -> NoReturn:
+        raise RunFailed(f"agent {self.names[host]} waits for a message that nobody will send: {key}")
 
     def run_handlers(self) -> Iterator[Progress]:
         """Run the agents' handlers until all is quiet, and let the observer look after each unit of time."""
@@ -176,8 +198,8 @@ class World:
 
     def metrics(self) -> dict[str, Any]:
         """What has been spent so far. No agent is in set-up when this is asked."""
-        solving = [(link.cycle, link.time, link.checks) for link in self.links]
-        return _phase(solving, self.ledgers[0]) | {"setup": _phase([k.resting for k in self.links], self.ledgers[1])}
+        self.set_up = self.set_up or _phase([link.resting for link in self.links], self.ledgers[1])
+        return _phase(list(map(_CLOCKS, self.links)), self.ledgers[0]) | {"setup": self.set_up}
 
 
 def _as(link: Endpoint, handler: Callable[..., None], *arguments: Any) -> None:

@@ -1,6 +1,6 @@
 """Dealing a problem out to hosts, and putting their reports together again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,8 @@ from ringbound.engine.problem.graph import make_graph
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import Proof
 from ringbound.engine.runtime import Progress
+
+_ALL = slice(None)
 
 
 def agents_of(problem: Problem) -> tuple[Ints, Ints]:
@@ -63,7 +65,20 @@ def own_share(part: Part, progress: Progress) -> Progress:
     return Progress(progress.assignment[part.own_variables], *progress[1:])
 
 
-def stitch(shares: Sequence[Progress], ids: Ints) -> Progress:
+def stitching(parts: Sequence[Part]) -> Callable[[Sequence[Progress]], Progress]:
+    """`stitch` for hosts in one process, whose progress still has their ghosts' values. Those go all at once."""
+    ids, lengths = np.concatenate([part.own_ids for part in parts]), [len(part.host) for part in parts]
+    own = np.flatnonzero(np.concatenate([part.owned for part in parts]))
+
+    def stitched(progress: Sequence[Progress]) -> Progress:
+        if [None if each.assignment is None else len(each.assignment) for each in progress] == lengths:
+            return stitch(progress, ids, own)
+        return stitch(list(map(own_share, parts, progress)), ids)
+
+    return stitched
+
+
+def stitch(shares: Sequence[Progress], ids: Ints, own: Ints | slice = _ALL) -> Progress:
     """The progress on the whole problem, from every host's share. `ids` has all their variables, end to end.
 
     Costs, bounds and statistics are totals, which every host knows. Proofs and beliefs add up.
@@ -71,7 +86,7 @@ def stitch(shares: Sequence[Progress], ids: Ints) -> Progress:
     first, assignment = shares[0], None
     if first.assignment is not None:
         assignment = np.empty(len(ids), np.int64)
-        assignment[ids] = np.concatenate([share.assignment for share in shares])
+        assignment[ids] = np.concatenate([share.assignment for share in shares])[own]
     if (bound := first.bound) is not None and bound.proof is not None:
         proofs = [share.bound.proof for share in shares if share.bound and share.bound.proof]
         bound = replace(bound, proof=Proof(tuple(block for proof in proofs for block in proof.blocks)))

@@ -9,12 +9,9 @@ from ringbound.algorithms.message_passing.split_graph import split_in_two
 from ringbound.algorithms.registry import ORDER, algorithm, require_range
 from ringbound.engine.algebra.operators import combine, marginalize, normalize
 from ringbound.engine.algebra.table import Table
-from ringbound.engine.arrays import Ints
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.anytime import Anytime
-from ringbound.engine.patterns.decoding import best_held, choose_in_turn, colour_stages
-from ringbound.engine.patterns.exchange import whole_halo
-from ringbound.engine.patterns.sweep import sweep, sweep_heard
+from ringbound.engine.patterns.decoding import choose_in_turn, colour_stages
+from ringbound.engine.patterns.rounds import rounds
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.rules.definition import Context, Formula, damped, rule
 from ringbound.engine.runtime import Progress
@@ -78,17 +75,4 @@ def max_sum(
         add_preferences(net, noise)
     passing = net if weight is None else split_in_two(net, weight, spread)
     update = damped_messages.using(damping=damping, split=1 if unequal else split)
-    while not best:
-        sweep(passing, update)
-        yield Progress(best_held(passing))
-    anytime = Anytime(net)
-
-    def steps() -> Iterator[tuple[Ints, bool]]:
-        sweep(passing, update)
-        while True:
-            assignment = best_held(passing)
-            anytime.share("holding", assignment, passing.held, whole_halo(net, "variable vector"))
-            yield assignment, True
-            sweep_heard(passing, update)
-
-    yield from starmap(Progress, anytime.follow(steps()))
+    yield from starmap(Progress, rounds(passing, update, priced_on=net if best else None))

@@ -9,8 +9,9 @@ import contextlib
 import functools
 import os
 import time
+import weakref
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -73,6 +74,27 @@ class Kernel:
         with interrupts.hold:
             return function(*arguments)
 
+    def prepared(self, *arguments: Any) -> "Prepared":
+        """This kernel with its first arguments filled in, for many calls. Their types are looked at only once."""
+        return Prepared(self, arguments)
+
+    def bound(self, *arguments: Any) -> Callable[[], Any]:
+        """The same with all arguments. Once there is machine code, a call goes straight to it."""
+
+        def until_compiled(*own: Any) -> Any:
+            result, function = _tried(self, own)
+            if function:
+                cast(Any, itself()).__setstate__((function, own, None, None))
+            return result
+
+        call = functools.partial(until_compiled, *_with_own_views(arguments))
+        itself = weakref.ref(call)
+        return call
+
+    def machine_code(self, arguments: tuple[Any, ...]) -> Callable[..., Any] | None:
+        """What a call with these arguments has run, if that was compiled. It checks nothing."""
+        return self._compiled.get(fingerprint(arguments)) if self._compiled else None
+
     def _supplied(self, arguments: tuple[Any, ...], may_stand_in: bool) -> Callable[..., Any]:
         started, key = clock.now(), fingerprint(arguments)
         if key not in self._jobs:
@@ -119,6 +141,44 @@ class Reading(Kernel):
 
     def compiled(self, *arguments: Any) -> Any:
         return _counted(super().compiled(*arguments))
+
+    def machine_code(self, arguments: tuple[Any, ...]) -> Callable[..., Any] | None:
+        function = super().machine_code(arguments)
+        return function and (lambda *given: _counted(function(*given)))
+
+
+class Prepared:
+    """It has views of its own of the arrays, so their entries may change between calls, but their types cannot."""
+
+    __slots__ = ("_arguments", "_functions", "_kernel")
+
+    def __init__(self, kernel: Kernel, arguments: tuple[Any, ...]) -> None:
+        self._kernel, self._arguments = kernel, _with_own_views(arguments)
+        self._functions: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, *rest: Any, **fields: Any) -> Any:
+        """`fields` replace those of the last prepared argument, a named tuple."""
+        arguments, key = self._arguments, (*fields, fingerprint((*rest, *fields.values())))
+        arguments = (*arguments[:-1], arguments[-1]._replace(**fields), *rest) if fields else arguments + rest
+        if function := self._functions.get(key):
+            return function(*arguments)
+        result, function = _tried(self._kernel, arguments)
+        if function:
+            self._functions[key] = function
+        return result
+
+
+def _tried(kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[Any, Callable[..., Any] | None]:
+    """The result, and the machine code if that can be called bare: returning mere numbers, it never calls Python."""
+    result = kernel(*arguments)
+    bare = all(isinstance(each, int | float | None) for each in (result if type(result) is tuple else [result]))
+    return result, kernel.machine_code(arguments) if bare else None
+
+
+def _with_own_views(argument: Any) -> Any:
+    if isinstance(argument, tuple):
+        return tuple.__new__(type(argument), map(_with_own_views, argument))
+    return argument.view() if isinstance(argument, np.ndarray) else argument
 
 
 def _counted(result: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
@@ -30,9 +30,16 @@ def in_slices(run: Callable[[int, int], T], count: int, entries: int, threads: i
     slices = min(threads, count, entries // ENTRIES_PER_THREAD)
     if slices < 2:
         return [run(0, count)]
-    others = [_pool(os.getpid()).submit(run, count * k // slices, count * (k + 1) // slices) for k in range(1, slices)]
+    return side_by_side([functools.partial(run, count * k // slices, count * (k + 1) // slices) for k in range(slices)])
+
+
+def side_by_side(calls: Sequence[Callable[[], T]]) -> list[T]:
+    """The first call runs in this thread, and each other in one of its own."""
+    if len(calls) == 1:
+        return [calls[0]()]
+    others = [_pool(os.getpid()).submit(call) for call in calls[1:]]
     try:
-        first = run(0, count // slices)
+        first = calls[0]()
     finally:
         rest = [future.result() for future in others]
     return [first, *rest]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Flags
+from ringbound.engine.arrays import Flags
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import WIDE
 from ringbound.engine.jit.variant import Variant
@@ -32,23 +32,28 @@ def visiting(
     `degrees` gives the numbers of edges that variables listen to, if those are not all of their edges. Whatever
     the formula reads of the factors is counted as constraint checks.
     """
+    graph = read.pop("graph", net.graph)
+    read = {"tables": net.tables, "moved": net.moved, "numbers": formula.numbers(net.sweeps), **read}
+    ready: Callable[..., Any]
     if plain or not (formula.built_in or is_faithful(net, kind, formula, degrees() if degrees else own_degrees(net))):
         context = Context(iteration=net.sweeps)
         function = PlainFunction(kind, formula, net.semiring, context, net.part.variable_ids, net.clock)
-        as_python = Kernel(
-            kernel.kernel_function, variant=Variant(net.semiring, min(net.uniform, 0), function)
-        ).interpreted
-        run, buffers = blamed_on(formula)(as_python), 0
+        as_python = Kernel(kernel.kernel_function, variant=Variant(net.semiring, min(net.uniform, 0), function))
+        site = _blank_site(net, 0)
+        ready, checks = (
+            functools.partial(blamed_on(formula)(as_python.interpreted), graph, site._replace(**read)),
+            site.checks.data,
+        )
     else:
         traced, buffers = traced_function(kind, formula, net.semiring)
-        run = kernel.over(net.semiring, net.uniform, traced)
-    room = net.plans.get(buffers_key := (_room, buffers)) or net.plans.setdefault(buffers_key, _room(net, buffers))
-    tables, moved, graph = read.pop("tables", net.tables), read.pop("moved", net.moved), read.pop("graph", net.graph)
+        plan = net.plans.get(key := (kernel, traced))
+        if plan is None or plan[0] is not graph:
+            site = _blank_site(net, buffers)
+            prepared = kernel.over(net.semiring, net.uniform, traced).prepared(graph, site)
+            plan = net.plans[key] = graph, prepared, site.checks.data
+        ready, checks = functools.partial(plan[1], **read), plan[2]
     if net.link.simulates:
-        read.update(counting=True, checks=np.zeros(1, np.int64))
-    ready = functools.partial(run, graph, Site(tables, moved, formula.numbers(net.sweeps), *room, **read))
-    if net.link.simulates:
-        ready = functools.partial(_counted, net.link, memoryview(read["checks"]), ready)
+        ready = functools.partial(_counted, net.link, checks, ready)
     return functools.partial(_afresh, graph, ready) if net.uniform == WIDE else ready
 
 
@@ -83,5 +88,10 @@ def own_degrees(net: Network) -> list[int]:
     return degrees_among(net, np.ones(len(net.graph.edge_variable), bool))
 
 
-def _room(net: Network, buffers: int) -> tuple[Array, ...]:
-    return room_for(int(((np.diff(net.graph.incident_start) + 3) * net.graph.size).max(initial=0)), buffers)
+def _blank_site(net: Network, buffers: int) -> Site:
+    if (key := (_blank_site, buffers)) not in net.plans:
+        room = room_for(int(((np.diff(net.graph.incident_start) + 3) * net.graph.size).max(initial=0)), buffers)
+        nothing, checks = np.empty(0), np.zeros(1, np.int64)
+        net.plans[key] = Site(nothing, nothing, nothing, *room, counting=net.link.simulates, checks=checks)
+    site: Site = net.plans[key]
+    return site

@@ -1,6 +1,7 @@
 """Sweeping a rule over all its sites."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import is_not
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from ringbound.engine.patterns.exchange import Stage, halos, stages, variable_co
 from ringbound.engine.patterns.formulas import is_faithful, own_degrees, visiting
 from ringbound.engine.problem.graph import Graph, edge_start, size_of, value_start
 from ringbound.engine.problem.part import Part
-from ringbound.engine.rules.batches import MAX_COMPILED_ARITY, Batch, State, batches, chained, run_batches
+from ringbound.engine.rules.batches import MAX_COMPILED_ARITY, Batch, State, batches, chained, updates
 from ringbound.engine.rules.compiled import Layout
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.sites import Site, View
@@ -46,23 +47,60 @@ def sweep(net: Network, rule: Rule, reference: bool = False) -> None:
     net.sweeps += 1
 
 
-def sweep_heard(net: Network, rule: Rule) -> None:
-    """A simultaneous sweep of a factor rule without its exchange, for hosts that have shared their holdings."""
-    _run(
-        net,
-        rule,
-        [(None, chosen) for _, chosen in _factor_stages(net, AT_ONCE)],
-        net.held,
-        net.moved,
-        not rule.compiled,
-    )
-    net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
-    net.sweeps += 1
+class Sweep:
+    """A factor or cluster rule, made ready for many sweeps over the same arrays. Each stage begins with an exchange."""
+
+    def __init__(
+        self, net: Network, rule: Rule, stages: Sequence[tuple[Halo | None, list[Batch]]], holdings: Array, moved: Array
+    ) -> None:
+        self.rule, self._stages = rule, stages
+        self.state = State(net.tables, holdings, moved, rule.numbers(net.sweeps), net.semiring)
+        self._holdings, self._numbers, self._doubted = holdings, self.state.numbers, not rule.built_in
+        self._plain: bool | None = None
+        self._calls: Sequence[tuple[Halo | None, Sequence[Callable[[], object]], int]] = ()
+
+    def __call__(self, net: Network, plain: bool = False, heard: bool = False) -> None:
+        """If the hosts have `heard` what their neighbours hold, nothing is exchanged."""
+        plain = plain or (self._doubted and not is_faithful(net, None, self.rule, self._members()))
+        if plain is not self._plain:
+            self._prepare(net, plain)
+        self._numbers[0], link = net.sweeps, net.link
+        for halo, calls, entries in self._calls:
+            if halo and not heard:
+                link.exchange("holding", self._holdings, halo)
+            for call in calls:
+                call()
+            link.count_checks(entries)
+
+    def _prepare(self, net: Network, plain: bool) -> None:
+        self._plain, self._calls = (
+            plain,
+            tuple(
+                (
+                    halo,
+                    tuple(updates(self.rule, chosen, self.state, net.clock, net.threads, plain)),
+                    sum(batch.entries for batch in chosen if not batch.diagram),  # a diagram counts its own
+                )
+                for halo, chosen in self._stages
+            ),
+        )
+
+    def _members(self) -> list[Any]:
+        layouts = (batch.layout for _, chosen in self._stages for batch in chosen if not batch.diagram)
+        return sorted({layout.members for layout in layouts if layout.arity <= MAX_COMPILED_ARITY})
+
+
+def factor_sweep(net: Network, rule: Rule, direction: int) -> Sweep:
+    """Every host of a factor hears what its variables hold, and makes the same update."""
+    ready: Sweep | None = net.plans.get((Sweep, direction))
+    arrays = net.tables, net.held, net.moved
+    if ready is None or ready.rule is not rule or any(map(is_not, ready.state, arrays)):
+        ready = net.plans[Sweep, direction] = Sweep(net, rule, _factor_stages(net, direction), net.held, net.moved)
+    return ready
 
 
 def _sweep_factors(net: Network, rule: Rule, direction: int, plain: bool) -> None:
-    """Every host of a factor hears what its variables hold, and makes the same update."""
-    _run(net, rule, _factor_stages(net, direction), net.held, net.moved, plain)
+    factor_sweep(net, rule, direction)(net, plain)
     if direction == AT_ONCE:
         net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
 
@@ -72,32 +110,8 @@ def _sweep_clusters(net: Network, rule: Rule, direction: int, plain: bool) -> No
         add_triangles(net)
     if net.clusters:
         chosen = net.clusters.batches_backwards if direction == BACKWARDS else net.clusters.batches
-        _run(net, rule, [(None, chosen)], held_by_factors(net), net.clusters.moved, plain)
+        Sweep(net, rule, [(None, chosen)], held_by_factors(net), net.clusters.moved)(net, plain)
         net.tables = net.clusters.tables()
-
-
-def _run(
-    net: Network,
-    rule: Rule,
-    plan: Sequence[tuple[Halo | None, list[Batch]]],
-    holdings: Array,
-    moved: Array,
-    plain: bool,
-) -> None:
-    if not (plain or rule.built_in):
-        layouts = {
-            batch.layout
-            for _, chosen in plan
-            for batch in chosen
-            if batch.layout.arity <= MAX_COMPILED_ARITY and not batch.diagram
-        }
-        plain = not is_faithful(net, None, rule, sorted({layout.members for layout in layouts}))
-    state = State(net.tables, holdings, moved, rule.numbers(net.sweeps), net.semiring)
-    for halo, chosen in plan:
-        if halo is not None:
-            net.link.exchange("holding", holdings, halo)
-        run_batches(rule, chosen, state, net.clock, net.threads, plain)
-        net.link.count_checks(sum(batch.entries for batch in chosen if not batch.diagram))  # a diagram counts its own
 
 
 @planned

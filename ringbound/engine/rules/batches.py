@@ -4,7 +4,7 @@ import copy
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +111,7 @@ class State(NamedTuple):
     semiring: Semiring
 
 
-def run_batches(
+def updates(
     rule: Rule,
     chosen: Sequence[Batch],
     state: State,
@@ -119,23 +119,24 @@ def run_batches(
     threads: int,
     plain: bool = False,
     probe: bool = False,
-) -> None:
-    """Update batch after batch: compiled, or `plain` on NumPy tables. `probe` writes what the rule returns instead."""
-    arrays, layout, bound = state[:4], None, None
+) -> Iterator[Callable[[], object]]:
+    """A call for each batch: compiled, or `plain` on NumPy tables. `probe` writes what the rule returns instead."""
+    arrays, scratch = state[:4], np.empty(0)
     for batch in chosen:
         if plain or batch.diagram or batch.layout.arity > MAX_COMPILED_ARITY:
-            with blamed_on(rule):
-                run_plainly(rule, batch, state, clock, probe)
+            yield functools.partial(blamed_on(rule)(run_plainly), rule, batch, state, clock, probe)
             continue
-        if bound is None or batch.layout is not layout:
-            layout, bound = batch.layout, compiled(rule, state.semiring, batch.layout, probe)
+        bound = compiled(rule, state.semiring, batch.layout, probe)
         if threads > 1 and batch.entries >= _WORTH_THREADS and not batch.in_turn:
-            in_slices(functools.partial(_run_compiled, bound, batch, arrays), batch.steps, batch.entries, threads)
-        else:
-            _run_compiled(bound, batch, arrays, 0, batch.steps)
+            share = functools.partial(_run_share, bound, batch, arrays)
+            yield functools.partial(in_slices, share, batch.steps, batch.entries, threads)
+            continue
+        if len(scratch) < bound.buffers * batch.largest:
+            scratch = np.empty(bound.buffers * batch.largest)
+        yield bound.kernel.bound(0, batch.steps, batch.plan, batch.sizes, *arrays, scratch)
 
 
-def _run_compiled(bound: Compiled, batch: Batch, arrays: tuple[Floats, ...], begin: int, end: int) -> None:
+def _run_share(bound: Compiled, batch: Batch, arrays: tuple[Floats, ...], begin: int, end: int) -> None:
     bound.kernel(begin, end, batch.plan, batch.sizes, *arrays, np.empty(bound.buffers * batch.largest))
 
 

@@ -5,7 +5,7 @@ as it is, so no rule can make a bound false.
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple, cast
 
@@ -14,6 +14,7 @@ from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import LANES
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.loops import LoopWriter
+from ringbound.engine.rules.numbers import Node
 from ringbound.engine.rules.tracing import trace_fixed_site, trace_hand_over
 from ringbound.semiring import Semiring
 
@@ -56,6 +57,31 @@ def defined(source: str, names: Mapping[str, Any]) -> FunctionType:
     return cast(FunctionType, namespace["traced"])
 
 
+def header(rule: Rule, scalars: str, arrays: Sequence[str]) -> list[str]:
+    """The first lines of a kernel that takes these arguments, the rule's `numbers` among them."""
+    return [
+        f"def traced({scalars}, {', '.join(name + '_' for name in arrays)}):",
+        *(f"    {name} = raw({name}_)" for name in arrays),
+        *(f"    number{k} = numbers[{k}]" for k in range(1 + len(rule.run_time_parameters))),
+    ]
+
+
+def write_update(
+    code: LoopWriter, results: list[Node], members: Sequence[tuple[int, ...]], keeps_holdings: bool, probe: bool = False
+) -> None:
+    """The statements that work out the rule's results from `table`, `holds0` and `moved0` on, and move the amounts."""
+    buffers = [code.stored(code.entry(result), member) for result, member in zip(results, members, strict=True)]
+    for k, (buffer, member) in enumerate(zip(buffers, members, strict=True)):
+        with code.block(f"for i in range({code.length(member)}):"):
+            if probe:
+                code.add(f"moved{k}[i] = {buffer}[i]")
+                continue
+            code.add("amount = " + trace_hand_over(f"holds{k}[i]", f"{buffer}[i]", f"moved{k}[i]"))
+            code.add(f"moved{k}[i] = if_movable(amount, amount, moved{k}[i])")
+            if not keeps_holdings:
+                code.add(f"holds{k}[i] = if_movable(amount, {buffer}[i], holds{k}[i])")
+
+
 def _fixed_site(rule: Rule, semiring: Semiring, layout: Layout, probe: bool) -> tuple[str, int]:
     """A row of `plan` says where a site's table, its amounts and each member's holding start.
 
@@ -82,25 +108,12 @@ def _fixed_site(rule: Rule, semiring: Semiring, layout: Layout, probe: bool) -> 
         code.add(*(f"{name} = shifted({array}, row[{column}])" for name, array, column, _ in stretches))
     code.add("moved0 = amounts", *(f"moved{k + 1} = shifted(moved{k}, {n})" for k, n in enumerate(lengths[:-1])))
 
-    buffers = [code.stored(code.entry(result), member) for result, member in zip(results, members, strict=True)]
     keeps_holdings = probe or rule.schedule == "simultaneous"
-    for k, (buffer, length) in enumerate(zip(buffers, lengths, strict=True)):
-        with code.block(f"for i in range({length}):"):
-            if probe:
-                code.add(f"moved{k}[i] = {buffer}[i]")
-                continue
-            code.add("amount = " + trace_hand_over(f"holds{k}[i]", f"{buffer}[i]", f"moved{k}[i]"))
-            code.add(f"moved{k}[i] = if_movable(amount, amount, moved{k}[i])")
-            if not keeps_holdings:
-                code.add(f"holds{k}[i] = if_movable(amount, {buffer}[i], holds{k}[i])")
+    write_update(code, results, members, keeps_holdings, probe)
     for name, array, column, length in stretches if layout.sizes else ():
         if array == "moved" or (array == "holdings" and not keeps_holdings):
             code.add(f"scatter({name}, {array}, shifted(row, {column}), {width}, {length})")
     names = "plan", "sizes", "tables", "holdings", "moved", "numbers", "scratch"
-    header = [
-        f"def traced(begin, end, {', '.join(name + '_' for name in names)}):",
-        *(f"    {name} = raw({name}_)" for name in names),
-        *(f"    number{k} = numbers[{k}]" for k in range(1 + len(rule.run_time_parameters))),
-        "    for site in range(begin, end):",
-    ]
-    return "\n".join([*header, *code.lines, ""]), code.buffers
+    return "\n".join(
+        [*header(rule, "begin, end", names), "    for site in range(begin, end):", *code.lines, ""]
+    ), code.buffers

@@ -60,7 +60,7 @@ class Formula:
     def __str__(self) -> str:
         return f"formula {self.function.__name__}"
 
-    @property
+    @cached_property
     def built_in(self) -> bool:
         """Whether the tests have held its kernels against it already."""
         return (self.function.__module__ or "").startswith("ringbound.")
