@@ -190,6 +190,17 @@ def test_tables_that_were_searched_as_diagrams(seeds, monkeypatch):
     assert sum(map(has_tree, results)) >= len(seeds) / 5
 
 
+@pytest.mark.parametrize("penalty, noise", [(1e18, 0), (1e8, 1)])
+def test_huge_penalties_leave_the_proof_its_precision(penalty, noise):
+    results = []
+    for seed in (2, 4):
+        plain, rng = charging(14, seed=seed, slack=0.08), np.random.default_rng(seed)
+        costs = [plain.table(v) + noise * rng.random(6) + penalty * (rng.random(6) < 0.1) for v in range(14)]
+        problem = Problem.from_tables([6] * 14, [((v,), own) for v, own in enumerate(costs)], diagrams=plain.diagrams)
+        results.append(solve(problem, iterations=250, certify=True))
+    assert any(map(has_tree, results)) and not any(certify(result).remarks for result in results)
+
+
 def test_a_certificate_changes_no_result():
     results = [solve(charging(12, seed=5, slack=0.08), iterations=999, certify=wanted) for wanted in (False, True)]
     assert has_tree(results[1]) and results[0].proof is None

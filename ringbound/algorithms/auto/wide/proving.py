@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +42,10 @@ ROOT = (-1, False)
 
 @dataclass(slots=True)
 class _Visit:
-    """`reached` is the bound that the node began with, and `least` its own. `amounts` are those at its free slots."""
+    """`reached` is the bound that the node began with, and `least` its own. `amounts` are those at its free slots.
+
+    `least_hopeless` is the least bound of the values that it ruled out.
+    """
 
     reached: float
     least: float
@@ -50,6 +53,7 @@ class _Visit:
     free: Array
     amounts: Floats
     hopeless: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    least_hopeless: float = math.inf
     split: int | None = None
 
 
@@ -79,9 +83,10 @@ class Transcript:
         self._room -= amounts.nbytes + len(free) + 1000
         return len(self._visits) - 1
 
-    def branch(self, number: int, hopeless: Flags, split: int | None) -> None:
+    def branch(self, number: int, hopeless: Flags, least: float, split: int | None) -> None:
         if number < len(self._visits):
-            self._visits[number].hopeless, self._visits[number].split = np.flatnonzero(hopeless), split
+            visit = self._visits[number]
+            visit.hopeless, visit.least_hopeless, visit.split = np.flatnonzero(hopeless), least, split
 
     def proof(self, bound: float) -> Proof:
         """A bound that no open node is under needs only the nodes that began under it, whatever comes later."""
@@ -93,13 +98,33 @@ class Transcript:
         if len(revised) < 2:
             yield from (((TREE,), step) for step in self.root.steps())
             return
+        # Values whose own cost is far too high go first, before any amounts.
+        dear = np.isfinite(part.unary) & (above_minima(part.unary, graph.value_start)[0] > 2 * (bound - self._floor))
+        largest = max(self._needed(self._visits[number], bound, dear)[1].max(initial=0) for number in revised)
         # As fine as leaves the checker's 60 bits room for all amounts, and for the gain.
-        largest = max(self._visits[number].amounts.max(initial=0) for number in revised) * len(graph.edge_variable)
-        scale = 2.0 ** min(58 - math.frexp(max(largest, min(bound, self._ceiling()) - self._floor) or 1)[1], 1000)
+        reach = max(largest * len(graph.edge_variable), min(bound, self._ceiling) - self._floor)
+        scale = 2.0 ** min(58 - math.frexp(reach or 1)[1], 1000)
         regions = tuple(map(part.factor_region, range(len(part.factor_ids))))
-        values, records = tuple(map(np.arange, graph.size.tolist())), _batches(self._records(bound, revised, scale))
+        values, records = (
+            tuple(map(np.arange, graph.size.tolist())),
+            _batches(self._records(bound, revised, dear, scale)),
+        )
         yield (TREE,), Argument("branching", tuple(part.variable_ids.tolist()), values, regions, scale, {}, records)
 
+    def _needed(self, visit: _Visit, bound: float, dear: Flags) -> tuple[Ints, Floats]:
+        """A node's slots and amounts, but no large ones that can be avoided, since they would coarsen the scale.
+
+        A bound is concave in the amounts, so a share of them gains at least that share.
+        """
+        if visit.least < bound and not len(visit.hopeless):
+            return np.zeros(0, np.int64), np.zeros(0)
+        gained = min(visit.least if visit.least >= bound else visit.least_hopeless, self._ceiling) - self._floor
+        ample = 2 * max(bound - self._floor, 0)
+        slots = np.flatnonzero(np.unpackbits(visit.free)[self._value_of_slot])
+        kept = ~dear[self._value_of_slot[slots]]
+        return slots[kept], visit.amounts[kept] * (ample / gained if gained > ample else 1)
+
+    @cached_property
     def _ceiling(self) -> float:
         """A bound that passes this shows that there is no solution."""
         part = self._part
@@ -114,7 +139,8 @@ class Transcript:
         if arcs.sum() + len(part.unary) > MAX_ARGUED_ENTRIES:
             return -math.inf, revised
         reads_of = arcs + np.diff(graph.edge_start[graph.scope_start])
-        records, reads, each = MAX_RECORDS, MAX_READS - MAX_ARGUED_ENTRIES, int(reads_of.sum()) + 2 * len(part.unary)
+        each = int(reads_of.sum()) + 2 * len(part.unary)
+        records, reads = MAX_RECORDS - len(part.unary), MAX_READS - MAX_ARGUED_ENTRIES - each
         for number, visit in sorted(enumerate(self._visits), key=lambda pair: pair[1].reached):
             if visit.reached >= bound:
                 break
@@ -129,17 +155,19 @@ class Transcript:
             revised[number] = factors
         return bound, revised
 
-    def _records(self, bound: float, revised: dict[int, Ints], scale: float) -> Iterator[tuple[int, Any, Any]]:
+    def _records(
+        self, bound: float, revised: dict[int, Ints], dear: Flags, scale: float
+    ) -> Iterator[tuple[int, Any, Any]]:
         """Runs of records of one kind, with their indices and amounts."""
         waiting, current = [ROOT], np.zeros(len(self._value_of_slot), np.int64)
+        yield _REMOVE, np.flatnonzero(dear), 0
         while waiting:
             visit = self._visits[number := self._number_at[waiting.pop()]]
             yield _REVISE, revised[number], 0
-            if visit.least >= bound or len(visit.hopeless):
-                slots = np.flatnonzero(np.unpackbits(visit.free)[self._value_of_slot])
-                amounts = np.rint(visit.amounts * scale).astype(np.int64)
-                changed, current[slots] = amounts != current[slots], amounts
-                yield _AMOUNT, slots[changed], amounts[changed]
+            slots, needed = self._needed(visit, bound, dear)
+            amounts = np.rint(needed * scale).astype(np.int64)
+            changed, current[slots] = amounts != current[slots], amounts
+            yield _AMOUNT, slots[changed], amounts[changed]
             if visit.least >= bound:
                 yield _LEAF, [0], 0
                 continue

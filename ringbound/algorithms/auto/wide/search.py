@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -127,7 +128,9 @@ class BranchAndBound:
             value = node.branching_value(excess, alive, self._conflicts) if alive.sum() > len(left) else None
             branch = number, False
             if self._transcript:
-                self._transcript.branch(number, node.alive & ~alive, value)
+                hopeless = node.alive & ~alive
+                cheapest = replace(bound, cost=bound.cost + excess[hopeless].min(initial=math.inf))
+                self._transcript.branch(number, hopeless, self.rounding.safe(cheapest), value)
             if value is not None:
                 variable, alive[value] = int(net.graph.value_start.searchsorted(value, "right")) - 1, False
                 self.push(least, alive, (number, True))
