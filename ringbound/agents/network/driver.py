@@ -1,7 +1,6 @@
 """The driver of one agent in a team. It has no whole problem to look at, so all agents pay for what it needs."""
 
 import math
-import operator
 from collections import deque
 from collections.abc import Callable
 from dataclasses import fields, replace
@@ -63,7 +62,7 @@ class TeamDriver(Driver):
         self._link, self._watch, self._rounding = link, watch, TeamRounding(link, share.ledger)
         (self._expanded,) = joined(link, "hidden", (len(share.ledger.own) < len(share.part.own_ids), max))
         self._price = math.inf
-        self._answers = deque([self._answer()], maxlen=3)
+        self._answers = deque([(0, self._metrics, self._answer())], maxlen=3)
         clock.started, clock.limit = (
             clock.started + clock.elapsed,
             math.inf if limits.seconds is None else limits.seconds,
@@ -83,7 +82,7 @@ class TeamDriver(Driver):
 
     def agreed(self, iteration: int, reason: Reason) -> Result:
         """The answer as it stood after an iteration, with the values of ghosts too."""
-        answer = next(answer for answer in self._answers if answer.iterations == iteration)
+        answer = next(replace(a, iterations=k, metrics=metrics) for k, metrics, a in self._answers if k == iteration)
         history = [point for point in self._history if point.iteration <= iteration]
         if reason.cause == Cause.CONTRADICTED:
             answer = replace(answer, bound=None, status="unknown" if answer.value is None else "feasible")
@@ -100,7 +99,8 @@ class TeamDriver(Driver):
             kept = self._assignment
             self._price = self._cost if kept is None or progress.cost is None else self.problem.cost(kept)
         wish = self._reason_to_stop()
-        self._answers.append(self._answer())
+        news = improved or self._assignment is not before or progress.statistics or progress.note
+        self._answers.append((self._iterations, self._metrics, self._answer() if news else self._answers[-1][2]))
         self._stopped = self._vote(wish)
         link.office.settle(self._iterations)
         if self._stopped:
@@ -112,8 +112,7 @@ class TeamDriver(Driver):
 
     def _vote(self, wish: Stop | None) -> Stop | None:
         """Each wish is a bit, and the highest wins."""
-        with self._link.setting_up():
-            wishes = self._link.total("stop", 1 << _STOPS.index(wish), operator.or_)
+        wishes = self._link.vote(1 << _STOPS.index(wish))
         if wishes & _FINISHED and wishes != _FINISHED:
             raise RunFailed("the agents are out of step: all must yield, start their handlers and end together")
         return _STOPS[wishes.bit_length() - 1]

@@ -20,6 +20,7 @@ from ringbound.engine.problem.part import Part
 
 MOST_ITEMS = 1 << 22  # in a message's tuples, lists, sets and dicts; arrays count as one
 _MOST_PLANS = 1000
+_VOTE = encode(("stop", None))
 _LENGTHS, _LONGEST = {"level", "width"}, 2**16  # kinds of message that give the length of a list to be made
 
 T = TypeVar("T")
@@ -88,6 +89,17 @@ class PeerLink(HostLink):
             require(np.all(np.asarray(whole) >= np.asarray(value)), "its total of memory is less than this agent's")
         return whole
 
+    def vote(self, bits: int) -> int:
+        """The union of all agents' eight bits: a total that is made in every iteration, and so with the least work."""
+        for child in self.children:
+            bits |= self._ballot(child)
+        if self.parent is not None:
+            self.office.send(RAW, _VOTE, [(self._name_of[self.parent], bytes([bits]))])
+            bits = self._ballot(self.parent)
+        if self.children:
+            self.office.send(RAW, _VOTE, [(self._name_of[child], bytes([bits])) for child in self.children])
+        return bits
+
     def post(self, host: Who, channel: Channel, payload: Any) -> None:
         self._dispatch(host, FOR_ANYONE, _label(*channel), payload)
 
@@ -132,6 +144,11 @@ class PeerLink(HostLink):
     @property
     def sender_name(self) -> str | None:
         return self.office.names[self.latest_sender] if isinstance(self.latest_sender, int) else self.latest_sender
+
+    def _ballot(self, host: int) -> int:
+        self.latest_sender, data = self.office.collect(self._name_of[host], _VOTE)
+        require(len(data) == 1, "its vote has the wrong length")
+        return data[0]
 
     def _planned(self, kind: str, array: Array, halo: Halo, sizes: Ints | None) -> _Exchange:
         dtype = entry_type(array)

@@ -27,6 +27,7 @@ _LONGEST_REDIAL = 3.0
 _CALLS_AT_ONCE = 8  # by one key; a closed connection's frames stay in memory until they are taken
 _EVENT = struct.Struct("=HI")
 _AT_ONCE, _SOURCE = int(zmq.NOBLOCK), int(zmq.SRCFD)
+_send = zmq.backend.Socket.send  # without the options that the socket's own method looks through
 _log = logging.getLogger("ringbound")
 
 
@@ -47,7 +48,7 @@ class Peer:
     def flush(self) -> None:
         for frame in self.stream.outbox:
             try:  # noqa: SIM105 (this is the hot path)
-                self.socket.send(frame, _AT_ONCE)
+                _send(self.socket, frame, _AT_ONCE)
             except zmq.Again:  # a refused connection, which is like any other loss
                 pass
         self.stream.outbox.clear()

@@ -10,7 +10,7 @@ import math
 import struct
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -48,7 +48,7 @@ class Post:
         self.wish: Reason | None = None  # to stop; any thread or signal handler may set it
         self.stirred = clock.now()  # when the algorithm last showed that it is not stuck
         self.mesh, self._lock, self._closed = Mesh(folder, timeout), threading.Lock(), False
-        self._boxes, self._held = dict[tuple[Who | None, bytes], deque[Letter]](), 0
+        self._boxes, self._held = defaultdict[tuple[Who | None, bytes], deque[Letter]](deque), 0
         self._opened = self._pumped = self._next_check = time.monotonic()
         self._wait, self._interval, self._next_beat = wait, min(0.5, timeout / 10), 0.0
         self._shown, self._shown_at = "", self._opened
@@ -184,7 +184,7 @@ class Post:
 
     def _file(self, sender: Who, flags: int, label: bytes, data: bytes) -> None:
         key = None if flags & FOR_ANYONE else sender, label
-        self._boxes.setdefault(key, deque()).append((sender, Raw(data) if flags & RAW else data))
+        self._boxes[key].append((sender, Raw(data) if flags & RAW else data))
         self._held += len(label) + len(data) + _LETTER_BYTES
 
     def _towards(self, goal: int) -> Peer:
