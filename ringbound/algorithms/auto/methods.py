@@ -5,7 +5,9 @@ A method that waits long costs an easy problem nothing, not even the compiling o
 
 from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
+from ringbound.algorithms.auto.bounds.cliques import clique_cuts
 from ringbound.algorithms.auto.bounds.eliminating import elimination
+from ringbound.algorithms.auto.bounds.long_cycles import long_cycles
 from ringbound.algorithms.auto.bounds.packing import packing
 from ringbound.algorithms.auto.bounds.permutations import permutation_ascent
 from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
@@ -28,6 +30,8 @@ METHODS = (
     Method(simplex, for_bound=True, hope=0.1, wait=_LATE),
     Method(packing, for_bound=True, hope=0.5, wait=_LATE),
     Method(semidefinite, for_bound=True, hope=0.5, wait=_LATE),
+    Method(long_cycles, for_bound=True, hope=0.5, wait=_LATE),
+    Method(clique_cuts, for_bound=True, hope=0.3, wait=_LATE),
     Method(permutation_ascent, for_bound=True, hope=0.5, wait=_LATE),
     Method(guided_search, for_bound=True, hope=0.5),
     Method(russian_dolls, for_bound=True, hope=0.5, wait=_LATE),

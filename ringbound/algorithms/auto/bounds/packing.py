@@ -5,77 +5,124 @@ assignment is the set of values that saves most and has no forbidden pair. For a
 left out. EDAC sees only pairs, and so stops near half of all savings; but of a whole clique at most one value is taken.
 """
 
+import functools
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.preprocess.reduction import spelt_out
+from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts, in_batches
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
-from ringbound.engine.arrays import Flags, Ints, above_minima, reduce_rows, row_of_entry
+from ringbound.engine.arrays import Flags, Ints, reduce_rows, row_of_entry
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted
-from ringbound.engine.problem.bounds import Bound
-from ringbound.engine.problem.graph import Graph
-from ringbound.engine.problem.units import EXACT_INTEGERS
+from ringbound.engine.problem.proof import MAX_READS, MAX_RECORDS
 
 _MAX_VALUES = 2048  # the stack takes their square
+_GROWTH = 4  # of effort from pass to pass, so that all earlier passes add a third to the last
 _BITS = 62  # of a word. The powers of two below 2**66 all differ modulo 67, which gives a bit's place.
 _PLACE_OF_BIT = np.zeros(67, np.int64)
 _PLACE_OF_BIT[[2**place % 67 for place in range(_BITS)]] = range(_BITS)
-_DEPTH, _BEST, _TOP = range(3)
+_DEPTH, _MOST, _NODES = range(3)
+
+
+class _Pass(NamedTuple):
+    """A whole search, which has shown that no set saves more than `most`."""
+
+    most: int
+    nodes: int
+    effort: float
 
 
 def packing(stage: Stage) -> Task:
-    """Search for as long as the best assignment would cost more than the bound even with so much left out."""
-    part, graph, standing = stage.part, stage.part.graph, stage.standing
+    """Search in passes, for sets that save more than an ever lower limit. So the bound rises long before the end."""
+    standing, graph = stage.standing, stage.part.graph
     if stage.huge or not stage.roomy or not stage.forbids:
         return
-    owner, allowed = row_of_entry(graph.value_start), np.isfinite(part.unary)
-    dearest = reduce_rows(np.maximum, np.where(allowed, part.unary, -np.inf), graph.value_start, 0)
-    savings = np.where(allowed, dearest[owner] - np.where(allowed, part.unary, 0), 0)
-    values = np.flatnonzero(savings > 0)
-    if not 0 < len(values) <= _MAX_VALUES or np.isinf(dearest).any():
+    sets = _Sets(costs := WholeCosts(stage, finest=1))
+    if not 0 < len(sets.values) <= _MAX_VALUES or not math.isfinite(costs.trivial):
         return
-    yield from stage.until_spent(stage.patience)
-    tables, starts = spelt_out(stage.net, part.tables, np.zeros(graph.edge_start[-1]))
-    base = math.fsum([part.constant, above_minima(tables, starts)[1], *dearest])
-    if not base - savings[graph.value_start[:-1] + standing.assignment].sum() > standing.bound:
+    # Whatever is left out, the bound cannot pass what the best assignment costs without it.
+    known = int(sets.savings[graph.value_start[:-1] + standing.assignment].sum()) * (standing.cost < math.inf)
+    if not costs.cost(sets.dearest - known) > standing.bound:
         return
-    pairs = _forbidden_pairs(graph, np.flatnonzero(np.isinf(tables)), starts)
-    # A variable that saves nothing takes the dearest value that excludes least.
-    fallback = np.lexsort((np.bincount(pairs.ravel(), minlength=len(owner)), savings, ~allowed, owner))
-    fallback, excludes = fallback[graph.value_start[:-1]], _exclusions(pairs, values, owner)
-    # Values that exclude much for what they save come first: they start the cliques, and are branched on last.
-    order = np.argsort(-(excludes * savings[values]).sum(axis=1) / savings[values], kind="stable")
-    values, excludes, count = values[order], excludes[np.ix_(order, order)], len(values)
-    exact = standing.step and abs(base) + savings.sum() < EXACT_INTEGERS
-    scale = 1.0 if exact else 2.0 ** math.floor(math.log2(EXACT_INTEGERS / 4 / max(savings.sum(), 1e-280)))
-    weights, rows = np.ceil(savings[values] * scale).astype(np.int64), _bit_sets(excludes)
-    candidates = np.zeros((count + 1, rows.shape[1]), np.int64)
-    candidates[0] = _bit_sets(np.ones((1, count), bool))
-    registers, taken = np.array([0, 0, weights.sum()]), np.zeros(count, np.bool_)
-    stack = candidates.ravel(), np.empty(2 * count * (count + 1), np.int64), np.full(count + 1, -1)
-    scratch = np.empty(2 * (_BITS + 1) * rows.shape[1], np.int64)
-    while registers[_DEPTH] >= 0 and base - registers[_BEST] / scale > standing.bound:
-        if standing.cutoff < base:
-            registers[_BEST] = max(registers[_BEST], math.floor((base - standing.cutoff) * scale))
-        before, chosen = registers[_BEST], fallback.copy()
-        _search.compiled(rows.ravel(), weights, _PLACE_OF_BIT, *stack, scratch, registers, taken, int(STEP / 3))
-        chosen[owner[values[taken]]] = values[taken]
-        cost = base - int(max(registers[_BEST], registers[_TOP])) / scale
-        bound = Bound(cost, 0.0 if exact else abs(base) + savings.sum(), cutoff=standing.cutoff)
-        found = chosen - graph.value_start[:-1] if registers[_BEST] > before else None
-        yield Work(STEP, found, bound, hope=4 if cost >= standing.bound else 0.5)
+    sets.prepare()
+    passes, grain = [_Pass(int(sets.weights.sum()), 0, 0.0)], int(np.gcd.reduce(sets.weights))
+    stride, spent = passes[0].most / len(sets.values), 0.0
+    while passes[-1].most > (enough := max(known, sets.dearest - costs.gain_at(standing.cutoff))):
+        limit = int(passes[-1].most - max(stride, grain)) // grain * grain
+        limit, effort = limit if limit - stride / 2 > enough else enough, 0.0
+        for step, most, nodes, taken in sets.search(limit):
+            effort, known = effort + step, known if taken is None else most
+            yield Work(step, None if taken is None else sets.assignment(taken))
+            if not costs.cost(sets.dearest - known) > standing.bound:
+                return
+            if effort > 2 * _GROWTH * spent + STEP and passes[-1].most - most > grain:
+                stride = (passes[-1].most - most) / 3
+                break
+            done = _Pass(most, nodes, effort)
+        else:
+            stride *= min(2.0, math.log(_GROWTH) / math.log(max(effort / (passes[-1].effort + STEP / 100), 1.01)))
+            passes.append(done)
+            bound = costs.bound(sets.dearest - done.most, "packing", functools.partial(sets.evidence, passes.copy()))
+            yield Work(STEP / 100, bound=bound, hope=4 if bound.cost >= standing.bound or effort < STEP else 0.5)
+        spent += effort
 
 
-def _forbidden_pairs(graph: Graph, forbidden: Ints, starts: Ints) -> Ints:
-    """The two values of each forbidden entry of a binary factor, as two rows."""
-    factors = np.searchsorted(starts, forbidden, "right") - 1
-    binary = np.diff(graph.scope_start)[factors] == 2
-    variables = graph.edge_variable[graph.scope_start[factors[binary]] + [[0], [1]]]
-    return np.asarray(
-        graph.value_start[variables] + np.divmod((forbidden - starts[factors])[binary], graph.size[variables[1]])
-    )
+class _Sets:
+    """The `values` that save something, and their savings as `weights`. With none of them the gain is `dearest`."""
+
+    def __init__(self, costs: WholeCosts) -> None:
+        self.costs, starts = costs, costs.stage.part.graph.value_start
+        self._owner, self._allowed = row_of_entry(starts), np.isfinite(costs.unary)
+        own = np.where(self._allowed, costs.unary, 0).astype(np.int64)
+        dearest = reduce_rows(np.maximum, own, starts, 0)
+        self.savings, self.dearest = (dearest[self._owner] - own) * self._allowed, int(dearest.sum())
+        self.values = np.flatnonzero(self.savings)
+
+    def prepare(self) -> None:
+        _, pairs = self.costs.pairs(np.flatnonzero(np.isinf(self.costs.tables)))
+        owner, starts = self._owner, self.costs.stage.part.graph.value_start[:-1]
+        # A variable that saves nothing takes the dearest value that excludes least.
+        ranking = np.bincount(pairs.ravel(), minlength=len(owner)), self.savings, ~self._allowed, owner
+        self._fallback, excludes = np.lexsort(ranking)[starts], _exclusions(pairs, self.values, owner)
+        # Values that exclude much for what they save come first: they start the cliques, and are branched on last.
+        weights = self.savings[self.values]
+        order = np.argsort(-(excludes * weights).sum(axis=1) / weights, kind="stable")
+        self.values, self.weights = self.values[order], weights[order]
+        self._excludes = _bit_sets(excludes[np.ix_(order, order)])
+
+    def search(self, limit: int, log: Ints | None = None) -> Iterator[tuple[float, int, int, Flags | None]]:
+        """Yield each step's effort, the limit as any set found has raised it, the nodes so far, and that set."""
+        count, words = self._excludes.shape
+        candidates = np.zeros((count + 1, words), np.int64)
+        candidates[0] = _bit_sets(np.ones((1, count), bool))
+        stack = candidates.ravel(), np.empty(2 * count * (count + 1), np.int64), np.full(count + 1, -1)
+        registers, taken = np.array([0, limit, 0]), np.zeros(count, np.bool_)
+        scratch, log = np.empty(2 * (_BITS + 1) * words, np.int64), np.empty(0, np.int64) if log is None else log
+        while registers[_DEPTH] >= 0:
+            before, given = registers[_MOST], (self._excludes.ravel(), self.weights, _PLACE_OF_BIT)
+            spent = _search.compiled(*given, *stack, scratch, registers, taken, log, int(STEP / 3))
+            yield (
+                3.0 * spent,
+                int(registers[_MOST]),
+                int(registers[_NODES]),
+                taken if registers[_MOST] > before else None,
+            )
+
+    def assignment(self, taken: Flags) -> Ints:
+        chosen = self._fallback.copy()
+        chosen[self._owner[self.values[taken]]] = self.values[taken]
+        return np.asarray(chosen - self.costs.stage.part.graph.value_start[:-1])
+
+    def evidence(self, passes: list[_Pass]) -> Evidence:
+        """The last pass that fits, once more. It now starts with the limit that it ended with, so it is no longer."""
+        last = [each for each in passes if each.nodes <= MAX_RECORDS and each.effort / 3 < MAX_READS / 2][-1]
+        log = np.empty(last.nodes, np.int64)
+        *_, (_, _, nodes, _) = self.search(last.most, log)
+        keys = {"order": self.values, "savings": self.weights, "excludes": self._excludes.ravel(), "most": last.most}
+        return Evidence(keys, in_batches(log[:nodes]))
 
 
 def _exclusions(pairs: Ints, values: Ints, owner: Ints) -> Flags:
@@ -102,31 +149,34 @@ def _search(
     scratch: Ints,
     registers: Ints,
     best: Flags,
-    effort: int,
-) -> None:
-    """Go on for so much effort, or until the depth is -1. No set that is still to come weighs more than the top.
+    log: Ints,
+    allowed: int,
+) -> int:
+    """Go on for so much effort, or until the depth is -1, and return the effort. `log` gets each value that is tried.
 
     Each depth has its candidates, and the first `left` of them in the order in which cliques cover their weight, each
     with the most that the values above and it and those before it can weigh together. The last is tried first.
     """
     excludes, candidates, covers, count = raw(excludes_), raw(candidates_), raw(covers_), len(weights)
-    words, depth, held = len(excludes_) // count, registers[_DEPTH], 0
+    words, depth, held, effort = len(excludes_) // count, registers[_DEPTH], 0, 0
     for above in range(depth):
         held += weights[covers[2 * (count * above + left[above])]]
-    while depth >= 0 and effort > 0:
+    while depth >= 0 and effort < allowed:
         own, cover = shifted(candidates, depth * words), shifted(covers, 2 * count * depth)
         if left[depth] < 0:
             left[depth], spent = _cover(excludes, raw(weights), raw(places), own, words, held, cover, raw(scratch))
-            effort -= spent
-            if held > registers[_BEST]:
-                registers[_BEST], best[:] = held, False
+            effort += spent
+            if held > registers[_MOST]:
+                registers[_MOST], best[:] = held, False
                 for above in range(depth):
                     best[covers[2 * (count * above + left[above])]] = True
-        effort -= 10 + words
-        if left[depth] and cover[2 * left[depth] - 1] > registers[_BEST]:
+        effort += 10 + words
+        if left[depth] and cover[2 * left[depth] - 1] > registers[_MOST]:
             left[depth] -= 1
             value = cover[2 * left[depth]]
-            registers[_TOP] = registers[_TOP] if depth else cover[2 * left[depth] + 1]
+            if registers[_NODES] < len(log):
+                log[registers[_NODES]] = value
+            registers[_NODES] += 1
             own[value // _BITS] ^= 1 << value % _BITS
             for word in range(words):
                 own[words + word] = own[word] & ~excludes[value * words + word]
@@ -136,8 +186,9 @@ def _search(
             depth -= 1
             held -= weights[covers[2 * (count * depth + left[depth])]]
         else:
-            depth, registers[_TOP] = -1, 0
+            depth = -1
     registers[_DEPTH] = depth
+    return effort
 
 
 def _cover(

@@ -1,89 +1,97 @@
 """The semidefinite bound of a Boolean problem with binary factors, which is far ahead of cycles if that is dense.
 
-With spins s of -1 or 1, and one more for the variables' own costs, the cost is k + s'Cs. For any y that is at least
-k + sum(y) + n * (the least eigenvalue of C - diag(y)). Relaxing spins to unit vectors only serves to find a good y.
+Rounds of cuts raise a branch's bound. Spins whose product it settles are merged. Where it rises too slowly, two spins
+are made equal in one branch and opposite in the other.
 """
 
-import math
+import functools
+import heapq
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+from ringbound.algorithms.auto.bounds import squares
+from ringbound.algorithms.auto.bounds.spins import has_spins, spins_of
+from ringbound.algorithms.auto.bounds.squares import Branch, Dual
+from ringbound.algorithms.auto.bounds.unit_vectors import UnitVectors
+from ringbound.algorithms.auto.bounds.whole_costs import WholeCosts
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
-from ringbound.engine.arrays import Floats, Ints, offsets
-from ringbound.engine.jit.kernel import kernel
-from ringbound.engine.jit.primitives import raw, shifted
-from ringbound.engine.problem.bounds import Bound
-from ringbound.engine.problem.part import Part
+from ringbound.engine.arrays import Floats, Ints
 
-_MAX_VARIABLES = 2000  # an eigenvalue takes their cube
-# The eigenvalue is lowered by this share of the matrix's norm, which is far more than LAPACK can be off, and rounded to
-# a multiple of it, so that its last digits do not steer the run.
-_GRAIN = 2.0**-26
+_MAX_SPINS = 2000  # an eigenvalue takes their cube
+_SLOW = 0.1  # a branch is split once three rounds close less than this share of its gap
+_SPLITTABLE = 150  # spins; a split is worth ever less with more, so cuts go on for longer
 
 
 def semidefinite(stage: Stage) -> Task:
-    """Turn each vector in turn against its neighbours' pull, until the bound is near its limit or that is too low."""
-    part, count = stage.part, len(stage.part.graph.size) + 1
-    is_boolean = (part.graph.size == 2).all() and (part.table_sizes == 4).all()
-    if stage.huge or not is_boolean or count > _MAX_VARIABLES or stage.forbids or np.isinf(part.unary).any():
+    """Branch and bound, least bound first."""
+    standing, count = stage.standing, len(stage.part.graph.size) + 1
+    if count > _MAX_SPINS or not has_spins(stage):
         return
-    solving = STEP / 4 + 0.15 * count**3
-    yield from stage.until_spent(max(2 * solving, stage.patience))
-    constant, couplings, size = _spin_form(part)
-    if not 1e-100 < size < 1e100:  # squares must neither vanish nor overflow
-        return
-    rows, columns = np.nonzero(couplings)
-    vectors = np.random.default_rng(stage.net.seed).normal(size=(count, math.isqrt(2 * count) + 1))
-    matrix, pulls = (
-        (offsets(np.bincount(rows, minlength=count)), columns.copy(), couplings[rows, columns]),
-        np.zeros(count),
-    )
-    sweep, sweeps = 0.5 * (len(rows) + 6 * count) * (vectors.shape[1] + 8), 20
+    yield from stage.until_spent(_algebra_effort(count))
+    costs, rng, order = WholeCosts(stage), np.random.default_rng(stage.net.seed), itertools.count(1)
+    root, room = Branch(spins_of(costs), np.arange(count), np.ones(count, np.int64)), stage.memory * 1e6
+    heap: list[tuple[int, int, Branch, UnitVectors | None]] = [(0, 0, root, UnitVectors.random(count, rng))]
+    while heap[0][0] < costs.gain_at(standing.cutoff) and heap[0][3] is not None and room > 0:
+        gain, _, branch, relaxed = heapq.heappop(heap)
+        assert relaxed is not None
+        for effort, dual in _rounds(branch, relaxed, costs, rng):
+            gain, goal = max(gain, dual.gain), costs.gain_at(standing.cutoff)
+            least = min(gain, heap[0][0] if heap else goal, goal)
+            bound = costs.bound(least, "semidefinite", functools.partial(squares.evidence, root, least))
+            hope = 4 if bound.cost >= standing.bound else 0.5 if branch is root else 0.05
+            yield Work(effort, _rounded(branch, relaxed.vectors, goal, rng), bound, hope=hope)
+        room -= 4 * (relaxed.vectors.nbytes + relaxed.cuts.nbytes)
+        for child in branch.open_below():
+            own, signs = child.seen_from(branch)
+            vectors = (relaxed.vectors * signs[:, None])[np.unique(own, return_index=True)[1]]
+            start = UnitVectors(vectors, child.inherited(branch, relaxed.cuts), relaxed.multipliers)
+            heapq.heappush(heap, (gain, -next(order), child, start))
+        if not branch.children:
+            heapq.heappush(heap, (gain, next(order), branch, None))
+
+
+def _rounds(
+    branch: Branch, relaxed: UnitVectors, costs: WholeCosts, rng: np.random.Generator
+) -> Iterator[tuple[float, Dual]]:
+    """Yield each round's effort and the best dual, until the branch is closed or has children."""
+    size, gains = len(relaxed.vectors), list[int]()
+    couplings = branch.less_cuts(relaxed.cuts[:0], np.zeros(0, np.int64))[1]
     while True:
-        for _ in range(math.ceil(sweeps * sweep / STEP)):
-            _align.compiled(*matrix, vectors.ravel(), pulls, min(sweeps, math.ceil(STEP / sweep)))
-            yield Work(min(STEP, sweeps * sweep))
-        limit = constant - math.fsum(pulls)  # about the relaxation's value, which no bound of this kind passes
-        if limit <= stage.standing.bound:
+        cuts, multipliers = relaxed.descend(couplings)
+        amounts = np.minimum(multipliers, 2**50 // max(len(cuts), 1)).astype(np.int64)  # so that their sums are exact
+        constant, matrix = branch.less_cuts(cuts, amounts)
+        gain, diagonal = squares.made_definite(constant, matrix, relaxed.pulls(matrix))
+        dual, goal = Dual(gain, branch, cuts, amounts, diagonal), costs.gain_at(costs.stage.standing.cutoff)
+        best = branch.dual = branch.dual if branch.dual and branch.dual.gain >= gain else dual
+        gains.append(best.gain)
+        effort, relaxed.effort = relaxed.effort + _algebra_effort(size) + 300 * len(cuts), 0.0
+        yield effort, best
+        if best.gain >= goal or size == 1:
             return
-        slack = couplings + np.diag(pulls)
-        grain = _GRAIN * 2.0 ** math.ceil(math.log2(np.abs(slack).sum(axis=1).max() or size))
-        cost = limit + count * grain * (math.floor(np.linalg.eigvalsh(slack)[0] / grain) - 1)
-        yield Work(solving, bound=Bound(cost, size + pulls.sum()), hope=1)
-        if limit - cost < 0.002 * (stage.standing.cutoff - cost) or sweeps > 10_000:
+        slow = _SLOW * min(1.0, (_SPLITTABLE / size) ** 3)
+        is_slow = len(gains) > 3 and gains[-1] - gains[-4] <= slow * (goal - best.gain)
+        forced = squares.forced_pairs(dual, matrix, goal) if size <= 3 * _SPLITTABLE else []
+        if len(forced) > (0 if is_slow else size / 10):
+            squares.split_on_forced(dual, forced, goal)
             return
-        sweeps *= 3
+        if is_slow:
+            # The two heavy spins that are least decided.
+            weights = np.sqrt(diagonal) + 1
+            doubts = np.triu((1.001 - np.abs(relaxed.products())) * weights * weights[:, None], 1)
+            branch.split(*divmod(int(doubts.argmax()), size))
+            return
+        relaxed.separate(couplings, rng)
 
 
-def _spin_form(part: Part) -> tuple[float, Floats, float]:
-    """The constant k, the symmetric matrix C with the extra spin last, and the size of the entries behind them."""
-    graph, count = part.graph, len(part.graph.size)
-    tables, unary = part.tables[graph.table_start[:, None] + np.arange(4)], part.unary.reshape(-1, 2)
-    first, second, upper = graph.edge_variable[::2], graph.edge_variable[1::2], np.zeros((count + 1, count + 1))
-    np.add.at(upper, (first, second), (tables * [1, -1, -1, 1]).sum(axis=1) / 4)
-    np.add.at(upper[:, count], first, (tables * [1, 1, -1, -1]).sum(axis=1) / 4)
-    np.add.at(upper[:, count], second, (tables * [1, -1, 1, -1]).sum(axis=1) / 4)
-    upper[:count, count] += (unary[:, 0] - unary[:, 1]) / 2
-    constant = math.fsum([part.constant, math.fsum(tables.ravel()) / 4, math.fsum(part.unary) / 2])
-    return constant, (upper + upper.T) / 2, float(np.abs(tables).sum() + np.abs(unary).sum())
+def _algebra_effort(size: int) -> float:
+    return STEP / 4 + 80 * size**2 + 0.1 * size**3
 
 
-@kernel
-def _align(starts: Ints, columns: Ints, couplings: Floats, vectors_: Floats, pulls: Floats, sweeps: int) -> None:
-    """Point each vector against the weighted sum of its neighbours', and note that sum's length in `pulls`."""
-    vectors, rank = raw(vectors_), len(vectors_) // len(pulls)
-    pull = np.empty(rank)
-    for _ in range(sweeps):
-        for spin in range(len(pulls)):
-            for axis in range(rank):
-                pull[axis] = 0.0
-            for k in range(starts[spin], starts[spin + 1]):
-                theirs, coupling = shifted(vectors, columns[k] * rank), couplings[k]
-                for axis in range(rank):
-                    pull[axis] += coupling * theirs[axis]
-            square = 0.0
-            for axis in range(rank):
-                square += pull[axis] * pull[axis]
-            pulls[spin] = math.sqrt(square)
-            for axis in range(rank if square else 0):
-                vectors[spin * rank + axis] = -pull[axis] / pulls[spin]
+def _rounded(branch: Branch, vectors: Floats, goal: int, rng: np.random.Generator) -> Ints | None:
+    """The sides of a random hyperplane, if they beat the best assignment."""
+    sides = np.where((vectors * rng.normal(size=vectors.shape[1])).sum(axis=1) > 0, 1, -1)[branch.own] * branch.signs
+    constant, ends, couplings = branch.spins
+    is_better = constant + (couplings * sides[ends].prod(axis=1)).sum() < 4 * goal
+    return (sides[:-1] != sides[-1]).astype(np.int64) if is_better else None

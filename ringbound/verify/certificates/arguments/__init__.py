@@ -6,10 +6,24 @@ subproblem add up to at least, at every allowed assignment. It raises `Damaged` 
 
 from types import ModuleType
 
-from ringbound.verify.certificates.arguments import branching, contexts, search
+from ringbound.verify.certificates.arguments import (
+    branching,
+    cliques,
+    contexts,
+    cycles,
+    packing,
+    permutation,
+    search,
+    semidefinite,
+)
 
 ARGUMENTS: dict[str, ModuleType] = {
     "branching": branching,
+    "cliques": cliques,
     "contexts": contexts,
+    "cycles": cycles,
+    "packing": packing,
+    "permutation": permutation,
     "search": search,
+    "semidefinite": semidefinite,
 }
