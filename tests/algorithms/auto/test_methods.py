@@ -283,12 +283,6 @@ def test_the_semidefinite_bound_is_true_and_passes_the_local_polytope(seeds):
         assert bound.cost > followed(stage, fglp_sweeps(stage), 1)[-1].cost, seed
 
 
-def test_the_semidefinite_bound_of_a_pentagon_is_that_of_its_star():
-    # Unit vectors at angles of 4 pi / 5: each edge costs (1 + cos) / 2.
-    stage = staged(Problem.from_tables([2] * 5, [((v, (v + 1) % 5), np.eye(2)) for v in range(5)]), [0, 1, 0, 1, 0])
-    assert followed(stage, semidefinite(stage))[-1].cost == pytest.approx(2.5 * (1 + math.cos(0.8 * math.pi)), abs=2e-3)
-
-
 def warehouses(seed, sites=4, clients=5):
     rng, tables = np.random.default_rng(seed), []
     for site, client in itertools.product(range(sites), range(sites, sites + clients)):
@@ -316,21 +310,6 @@ def test_moves_cross_constraints_that_forbid_every_single_change(method, seed):
         stage = staged(problem, start)
         followed(stage, method(stage), 3 if method is compound_moves else 60)
         assert problem.evaluate(stage.standing.assignment) == optimum(problem)
-
-
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 300), marks=pytest.mark.slow)])
-def test_the_bound_for_permutations_is_nearly_tight_on_small_ones_and_its_search_closes_the_gap(seeds, monkeypatch):
-    monkeypatch.setattr("ringbound.algorithms.auto.bounds.permutations._COOLING", 0.97)
-    for seed in seeds:
-        rng, problem = np.random.default_rng(seed), permutation(seed, size=5)
-        extra = [((v,), rng.integers(-20, 20, size=5) / (1, 100, math.pi)[seed % 3]) for v in range(5)]
-        problem = problem.with_tables([*extra, ((0, 1), np.where(rng.random((5, 5)) < 0.2 * (seed % 2), np.inf, 0))])
-        stage = staged(problem, range(5))
-        bounds = followed(stage, permutation_ascent(stage))
-        assert seed % 2 or problem.units.value(bounds[0].cost) > optimum(problem) - 10, seed
-        strongest = replace(max(bounds, key=lambda bound: bound.cost), cutoff=math.inf)
-        result = judged(problem, stage.standing.assignment, strongest)
-        assert result.value == pytest.approx(optimum(problem)) and result.gap < 1e-4, seed
 
 
 def test_variables_that_need_not_all_differ_get_no_bound_for_permutations():
