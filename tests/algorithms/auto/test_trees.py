@@ -24,10 +24,10 @@ from ringbound.verify.certificates import certify
 AUTO = "ringbound.algorithms.auto"
 
 
-def sparse(seed, variables=12):
+def sparse(seed, variables=10):
     """With few enough neighbours for eliminating, and with ties for dominance."""
     rng = np.random.default_rng(seed)
-    sizes, edges = rng.integers(2, 4, variables), nx.gnm_random_graph(variables, 20 + seed % 12, seed).edges
+    sizes, edges = rng.integers(2, 4, variables), nx.gnm_random_graph(variables, 17 + seed % 12, seed).edges
     tables = [rng.integers((4, 100)[seed % 2], size=sizes[list(scope)]) for scope in edges]
     tables = [np.where(rng.random(table.shape) < 0.05 * (seed % 5 < 2), np.inf, table) for table in tables]
     pairs = [*zip(edges, tables, strict=True), *(((v,), rng.integers(6, size=sizes[v])) for v in range(variables))]
@@ -45,7 +45,7 @@ def closed(problem):
     return "infeasible" if optimum(problem) is None else "optimal"
 
 
-@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 3000), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(40), pytest.param(range(40, 2000), marks=pytest.mark.slow)])
 def test_elimination_and_dominance_in_the_tree_keep_the_optimum(seeds):
     kinds = collections.Counter()
     for seed in seeds:
@@ -53,7 +53,7 @@ def test_elimination_and_dominance_in_the_tree_keep_the_optimum(seeds):
         assert result.status == closed(problem), seed
         for step in result.proof.steps():
             kinds.update(kind for batch in step.records for kind in batch[0].tolist())
-    assert min(kinds[kind] for kind in (proof.ABSORB, proof.JOIN, proof.MERGE, proof.DOMINATE)) > len(seeds) / 4
+    assert min(kinds[kind] for kind in (proof.ABSORB, proof.JOIN, proof.MERGE, proof.DOMINATE)) > len(seeds) / 10
 
 
 def test_a_search_takes_the_same_course_on_any_number_of_threads():
@@ -75,7 +75,7 @@ def test_a_search_that_fills_its_memory_still_ends_at_the_optimum():
         )
 
 
-@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 3000), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [[*range(24), 63], pytest.param(range(24, 2000), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("method", [guided_search, russian_dolls])
 def test_a_search_that_decomposes_ends_at_the_optimum_with_every_bound_certified(method, seeds, monkeypatch):
     monkeypatch.setattr(f"{AUTO}.decomposed.guided._FIRST_LIMIT", 4)

@@ -36,15 +36,9 @@ def guided_search(stage: Stage) -> Task:
         building = STEP / 4 + READ * minis.reads + 100_000 * len(tree.order)
         yield from stage.until_spent(building)
         is_last = next_size > room or minis.is_exact
-        if (
-            (
-                yield from _on(
-                    stage, tree, minis, outlook, building, math.inf if is_last else building * _SEARCH_OVER_BUILDING
-                )
-            )
-            or is_last
-            or outlook.is_bleak
-        ):
+        effort = math.inf if is_last else building * _SEARCH_OVER_BUILDING
+        is_solved = yield from _on(stage, tree, minis, outlook, building, effort)
+        if is_solved or is_last or outlook.is_bleak:
             return
         limit *= 4
 
@@ -60,12 +54,14 @@ def _on(
     buckets = {v: [t for mini in own for t in (*mini.inputs, mini.message)] for v, own in minis.buckets.items()}
     subtrees = Subtrees(stage, tree, Tables(pool, minis.starts, minis.scopes, buckets))
     arguments = functools.partial(subtrees.steps, stage.part, [*minis.clusters().values()] if root.proof else [])
-    step, before = stage.gap_above(root.cost) / 32, 0.0
-    while effort > 0 and subtrees.floor[tree.top] < (
-        enough := stage.rounding.hopeless(root, standing.cutoff) - root.cost
-    ):
-        budget, spent = max(subtrees.floor[tree.top], outlook.reached - root.cost) + max(step, standing.step), 0.0
-        budget = enough if budget + step > enough or math.isinf(enough) else budget
+    step, before = 0.0, 0.0
+    while effort > 0:
+        enough = stage.rounding.hopeless(root, standing.cutoff) - root.cost
+        if not subtrees.floor[tree.top] < enough:
+            return True
+        step, spent = max(step or enough / 32, standing.step), 0.0
+        budget = max(subtrees.floor[tree.top], outlook.reached - root.cost) + step
+        budget = budget if budget < budget + step < enough else enough
         for each in subtrees.search(tree.top, budget):
             yield Work(each, hope=outlook.hope(each))
             if (spent := spent + each) > 2 * effort:
@@ -76,8 +72,8 @@ def _on(
         proof = root.proof and in_order(root.proof.steps, functools.partial(arguments, cost - root.cost))
         bound = replace(root, cost=cost, extra_terms=3 * root.extra_terms, proof=proof)
         yield Work(1, solution, bound, hope=outlook.hope(0, cost))
-        if solution is not None:
+        if solution is not None or budget == enough:
             return True
         step *= min(2, max(0.5, math.log(3) / math.log(1.01 + spent / before))) if before else 2
         effort, before = effort - spent, spent
-    return effort > 0
+    return False
