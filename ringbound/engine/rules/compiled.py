@@ -13,6 +13,7 @@ from ringbound.engine.jit import primitives
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import LANES
 from ringbound.engine.rules.definition import Rule
+from ringbound.engine.rules.inlining import RuleKernel
 from ringbound.engine.rules.loops import LoopWriter
 from ringbound.engine.rules.numbers import Node
 from ringbound.engine.rules.tracing import trace_fixed_site, trace_hand_over
@@ -47,7 +48,7 @@ def compiled(rule: Rule, semiring: Semiring, layout: Layout, probe: bool = False
 
 @functools.cache
 def _kernel(source: str, vectors: bool) -> Kernel:
-    return Kernel(defined(source, {}), source, compiled_only=vectors)
+    return RuleKernel(defined(source, {}), source, compiled_only=vectors)
 
 
 def defined(source: str, names: Mapping[str, Any]) -> FunctionType:
