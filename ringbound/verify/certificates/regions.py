@@ -159,25 +159,7 @@ class Regions:
             others = tuple(axis for axis, size in enumerate(shape) if size != table.shape[axis])
             if self._allows(witness, region, np.ravel((removed & (table < self.limit)).any(others))):
                 raise Refuted(f"removes entries of {region} that {witness} allows")
-        self._forbid(region, removed)
-
-    def dominate(self, region: str, value: int, better: int) -> None:
-        """Changing `value` to `better` must leave an assignment allowed, and not raise its total."""
-        variable, values = self._values(region)
-        if value not in values:
-            return
-        if value == better or better not in values or not self.diagrams.keys().isdisjoint(self.regions_of[variable]):
-            raise Refuted(f"needs another value of {region} that is left, and no diagram on it")
-        places = np.searchsorted(values, [value, better])
-        rows = [
-            np.moveaxis(self.table(r), 1 + self.scopes[r].index(variable), 0)[places] for r in self.regions_of[variable]
-        ]
-        pairs = [(old[old < self.limit], new[old < self.limit]) for old, new in rows]
-        unforbidden = all((new < self.limit).all() for _, new in pairs)
-        impossible = not all(old.size for old, _ in pairs)
-        if not (impossible or (unforbidden and sum(int((old - new).min()) for old, new in pairs) >= 0)):
-            raise Refuted(f"removes a value of {region} that may be better than {better}")
-        self._forbid(region, values == value)
+        self.forbid(region, removed)
 
     def level(self, regions: list[str], gain: int) -> None:
         """Replace regions by their minima and a gain, which together they have been shown to reach."""
@@ -249,9 +231,9 @@ class Regions:
             self.tables[region] += _widened(amount.reshape(shape), self.tables[region])
             self.changed.add(region)
         if forbidden is not None:
-            self._forbid(region, forbidden.reshape(shape))
+            self.forbid(region, forbidden.reshape(shape))
 
-    def _forbid(self, region: str, entries: Flags) -> None:
+    def forbid(self, region: str, entries: Flags) -> None:
         """A value that a variable loses is lost to every region."""
         table = self.tables[region]
         if region[0] != "v":

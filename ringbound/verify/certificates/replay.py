@@ -15,6 +15,7 @@ from ringbound.verify.certificates.arguments import ARGUMENTS
 from ringbound.verify.certificates.arguments.subproblem import Allowance, Records, Subproblem
 from ringbound.verify.certificates.costs import ExactCosts
 from ringbound.verify.certificates.document import Certificate
+from ringbound.verify.certificates.dominance import Dominance
 from ringbound.verify.certificates.layout import Layout
 from ringbound.verify.certificates.packed import numbers
 from ringbound.verify.certificates.refusals import Damaged, Refuted
@@ -38,19 +39,23 @@ def lower_bound(
 
 
 def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
-    allowance = Allowance()
+    allowance, dominance = Allowance(), None
     for number, (action, *given), records in _with_records(steps):
         if regions.emptied:
             break
         try:
+            if action == "dominate":
+                dominance = dominance if dominance and dominance.region == given[0] else Dominance(regions, given[0])
+                dominance.remove(*given[1:])
+                continue
+            dominance = None
             if action in ARGUMENTS:
                 _argue(regions, action, given[0], records, allowance)
                 continue
             for region in given:
                 if isinstance(region, str) and region not in regions.diagrams:
                     regions.table(region)
-            actions: dict[str, Any] = {"move": regions.move, "remove": regions.remove, "dominate": regions.dominate}
-            actions[action](*given)
+            (regions.move if action == "move" else regions.remove)(*given)
         except Refuted as reason:
             raise Refuted(f"step {number} {reason}") from None
         except Damaged as damage:
