@@ -38,7 +38,7 @@ def main():
     print("variables constraints values | ms: PGMax  1 thread  all cores  read once | PGMax/1  PGMax/all  all/read")
     for size in SIZES:
         problem = random_problem(*size)
-        count = 400 if size[0] < 10_000 else 40
+        count = {3: 2000, 10: 300}[size[2]] if size[0] < 10_000 else 40
 
         def ours(iterations, threads, problem=problem):
             return lambda: solve(problem, "max-sum", iterations=iterations, threads=threads)

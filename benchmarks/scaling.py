@@ -1,28 +1,39 @@
-"""Time per iteration and memory as problems grow, and `auto` on a million variables. Each size gets a fresh process."""
+"""Time per iteration and memory as problems grow, and `auto` on a million variables. Each size gets a fresh process.
 
+Usage: python benchmarks/scaling.py [iterations | million]. Iterations are in CPU time, against the first release's.
+"""
+
+import itertools
 import multiprocessing
 import resource
 import sys
 import tracemalloc
 
-from harness import best_seconds
+from baseline import against_release
 
 from ringbound import solve
+from ringbound.algorithms.registry import find_algorithm
+from ringbound.engine.clock import Clock
+from ringbound.engine.runtime import Settings, run_locally
 from ringbound.studies import generators
 
+VISITS = 500_000
 FAMILIES = {
     "grid": lambda n: generators.grid(100, n // 100, costs="integer:1,100000"),
     "random": lambda n: generators.random(n, edges=2 * n, costs="integer:1,100000"),
 }
 
 
-def iteration_and_memory(family, name, variables):
-    problem, count = FAMILIES[family](variables), 2_000_000 // variables
-    runs = [lambda n=n: solve(problem, name, iterations=n, threads=1) for n in (count + 1, 1)]
-    long, short = best_seconds(*runs, rounds=2)
+def iterations(family, name, variables):
+    """A step that visits half a million variables, and the memory of a short run."""
+    problem = FAMILIES[family](variables)
+    run = run_locally(problem, find_algorithm(name).program({}), Settings(Clock()))
+    next(run), next(run)
     tracemalloc.start()
     solve(problem, name, iterations=2, threads=1)
-    return (long - short) / count, tracemalloc.get_traced_memory()[1]
+    memory = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return lambda: [next(run).cost for _ in range(VISITS // variables)], memory
 
 
 def million(family):
@@ -32,16 +43,17 @@ def million(family):
     return result.history[0], result.history[-1], peak
 
 
-def main():
+def main(*chosen):
+    for family, name in itertools.product(FAMILIES, ("max-sum", "qr")) if chosen != ("million",) else ():
+        small, large = (against_release("scaling", "iterations", family, name, n) for n in (10_000, 100_000))
+        print(
+            f"{family} {name}: 10 times the variables, {10 * large.seconds / small.seconds:.1f} times the iteration "
+            f"({1e3 * large.seconds * 100_000 / VISITS:.1f} ms, {large.ratio:.2f} of the release's), "
+            f"{large.details / small.details:.1f} times the memory ({large.details / 1e6:.0f} MB)",
+            flush=True,
+        )
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for family in FAMILIES:
-            for name in ("max-sum", "qr"):
-                small, large = (pool.apply(iteration_and_memory, (family, name, n)) for n in (10_000, 100_000))
-                print(
-                    f"{family} {name}: 10 times the variables, {large[0] / small[0]:.1f} times the iteration "
-                    f"({1e3 * large[0]:.1f} ms), {large[1] / small[1]:.1f} times the memory ({large[1] / 1e6:.0f} MB)"
-                )
-        for family in FAMILIES:
+        for family in FAMILIES if chosen != ("iterations",) else ():
             first, last, peak = pool.apply(million, (family,))
             print(
                 f"{family}, a million variables: ratio {first.value / first.bound:.3f} after {first.seconds:.1f} s, "
@@ -50,4 +62,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -160,7 +160,7 @@ def test_the_observer_reads_for_nothing():
     assert checks_of(lambda _, factor: marginalize(factor), observe) == 9
 
 
-def read_all(graph, tables, unary, owned, values, *_):
+def read_all(graph, tables, unary, owned, previous, entries, stale, values):
     scopes = np.split(graph.edge_variable, graph.scope_start[1:-1])
     places = (np.ravel_multi_index(values[scope], graph.size[scope]) for scope in scopes)
     return math.fsum(tables[start + place] for start, place in zip(graph.table_start, places, strict=True)), 0.0

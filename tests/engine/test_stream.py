@@ -18,13 +18,16 @@ slow = pytest.mark.slow
 
 
 def tied(size, forbidding):
-    """With costs of 0.1 and 0.3, the last bit of a sum decides many choices. The last vector of factors is not full."""
-    rng = np.random.default_rng(size)
+    """With two costs only, the last bit of a sum decides many choices. The last vector of factors is not full.
+
+    One kind has whole costs, forbidden tuples and no unary costs. The other is the opposite in all three.
+    """
+    rng, costs = np.random.default_rng(size), [1.0, 3.0] if forbidding else [0.1, 0.3]
     pairs = rng.permutation(list(itertools.combinations(range(150), 2)))[:509].tolist()
-    tables = [(pair[:: rng.choice([1, -1])], rng.choice([0.1, 0.3], (size, size))) for pair in pairs]
+    tables = [(pair[:: rng.choice([1, -1])], rng.choice(costs, (size, size))) for pair in pairs]
     for _, table in tables[:20] if forbidding else ():
         table[1] = np.inf
-    unary = [([variable], rng.choice([0.1, 0.3], size)) for variable in range(0, 152, 2)]
+    unary = [([variable], rng.choice(costs, size)) for variable in range(0, 0 if forbidding else 152, 2)]
     return Problem.from_tables([size] * 152, [*tables, *unary, ([], np.array(2.5))])
 
 

@@ -37,7 +37,7 @@ def rescore(
             mark_neighbourhood(g, variable, kept.stale)
     stale = variables[scores.stale[variables] > 0]
     for turn, variable in enumerate(stale):
-        look_ahead(g, s.tables, s.moved, stale, turn)
+        look_ahead(g, s.tables, s.moved, stale, turn, s.role, unary)
         old, best, kept.stale[variable] = values[variable], best_value(g, s, unary, variable), 0
         for value in range(size_of(g, variable)):
             slot = value_start(g, variable) + value

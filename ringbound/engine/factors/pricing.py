@@ -18,10 +18,10 @@ def assignment_cost(
     tables_: Floats,
     unary_: Floats,
     owned: Flags,
-    assignment_: Ints,
     previous: Ints,
     entries: Floats,
     stale_: Ints,
+    assignment_: Ints,
 ) -> Sum:
     """The cost of the `owned` variables, and of the factors whose first variable is one of them.
 

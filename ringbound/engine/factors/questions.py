@@ -28,6 +28,7 @@ from ringbound.engine.problem.graph import (
     edge_start,
     factor_of,
     first_edge,
+    value_start,
 )
 
 
@@ -102,16 +103,34 @@ def touch(g: Graph, edge: int) -> None:
         touch_layer(g, edge)
 
 
-def look_ahead(g: Graph, tables: Array, moved: Array, variables: Ints, now: int) -> None:
-    """Start loading the factors of the variables to come, each level of indices a few turns before it is needed."""
-    if HAS_DIAGRAMS or now + 8 >= len(variables):
+def look_ahead(
+    g: Graph, tables: Array, moved: Array, variables: Ints, now: int, role: Any = None, vectors: Any = None
+) -> None:
+    """Start loading the factors of the variables to come, each level of indices a few turns before it is needed.
+
+    With a `role` for each edge, of a cut edge only the amounts are loaded: factor 0 stands in, which spares a branch.
+    `vectors` has one for each variable, to be loaded too.
+    """
+    if HAS_DIAGRAMS or now + 12 >= len(variables):
         return
+    will_read(g.incident_start, variables[now + 12])
     will_read(g.incident, g.incident_start[variables[now + 8]])
+    if vectors is not None:
+        will_read(vectors, value_start(g, variables[now + 8]))
+        will_read(vectors, value_start(g, variables[now + 8] + 1) - 1)
     for k in range(g.incident_start[variables[now + 4]], g.incident_start[variables[now + 4] + 1]):
-        will_read(g.table_start, factor_of(g, g.incident[k]))
-        will_read(g.edge_variable, g.incident[k])
+        edge = g.incident[k]
+        if role is not None:
+            will_read(moved, edge_start(g, edge))
+            will_read(moved, edge_start(g, edge + 1) - 1)
+            edge *= role[edge] != CUT
+            will_read(g.edge_variable, edge)
+        will_read(g.table_start, factor_of(g, edge))
     for k in range(g.incident_start[variables[now + 2]], g.incident_start[variables[now + 2] + 1]):
-        factor = factor_of(g, g.incident[k])
+        edge = g.incident[k]
+        if role is not None:
+            edge *= role[edge] != CUT
+        factor = factor_of(g, edge)
         will_read(tables, g.table_start[factor])
         will_read(tables, g.table_start[factor] + 8)
         will_read(moved, edge_start(g, first_edge(g, factor)))

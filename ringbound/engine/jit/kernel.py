@@ -159,7 +159,12 @@ class Prepared:
     def __call__(self, *rest: Any, **fields: Any) -> Any:
         """`fields` replace those of the last prepared argument, a named tuple."""
         arguments, key = self._arguments, (*fields, fingerprint((*rest, *fields.values())))
-        arguments = (*arguments[:-1], arguments[-1]._replace(**fields), *rest) if fields else arguments + rest
+        if fields:
+            kind, members = type(arguments[-1]), list(arguments[-1])
+            for name, value in fields.items():  # as `_replace` does, in a third of its time
+                members[kind._fields.index(name)] = value
+            arguments = *arguments[:-1], tuple.__new__(kind, members)
+        arguments += rest
         if function := self._functions.get(key):
             return function(*arguments)
         result, function = _tried(self._kernel, arguments)

@@ -180,6 +180,20 @@ def add_entries(typing_context: Any, total: Any, buffer: Any, entries: Any) -> A
     return types.none(total, buffer, entries), generate
 
 
+def widened(typing_context: Any, singles: Any, length: Any) -> Any:
+    """A buffer with the first vectors of a raw array in single precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        buffer = cgutils.alloca_once(builder, _VECTOR, size=length.literal_value)
+        source = builder.bitcast(arguments[0], ir.VectorType(ir.FloatType(), LANES).as_pointer())
+        for k in map(_INDEX, range(length.literal_value)):
+            vector = builder.fpext(builder.load(builder.gep(source, [k]), align=4), _VECTOR)
+            builder.store(vector, builder.gep(buffer, [k]))
+        return buffer
+
+    return (types.CPointer(_LANES)(singles, length), generate) if _literal(length) else None
+
+
 def in_lanes(typing_context: Any, array: Any) -> Any:
     """A raw array as a buffer. It must start at a multiple of a vector's size."""
     return types.CPointer(_LANES)(array), lambda _, builder, __, given: builder.bitcast(given[0], _VECTOR.as_pointer())
@@ -218,5 +232,5 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 PRIMITIVES = {name: _entrywise(name, compute) for name, compute in _OPERATIONS.items()} | {
     function.__name__: intrinsic(prefer_literal=True)(function)
-    for function in (gather, scatter, add_rows, add_entries, in_lanes, prefetch, stack)
+    for function in (gather, scatter, add_rows, add_entries, in_lanes, widened, prefetch, stack)
 }

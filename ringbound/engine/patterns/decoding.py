@@ -146,7 +146,7 @@ def _choose_values(graph: Graph, site: Site, variables: Ints, unary_: Array, cho
     """
     g, s, unary, changes = raw(graph), raw(site), raw(unary_), 0
     for turn, variable in enumerate(variables):
-        look_ahead(g, s.tables, s.moved, variables, turn)
+        look_ahead(g, s.tables, s.moved, variables, turn, s.role, unary)
         old, new = s.known[variable], best_value(g, s, unary, variable)
         if old == UNDECIDED or is_gain(s.out, s.broken, old, new):
             chosen[variable] = new

@@ -46,12 +46,14 @@ def visiting(
         )
     else:
         traced, buffers = traced_function(kind, formula, net.semiring)
-        plan = net.plans.get(key := (kernel, traced))
+        plan = net.plans.get(key := (kernel, traced, *read))
         if plan is None or plan[0] is not graph:
-            site = _blank_site(net, buffers)
-            prepared = kernel.over(net.semiring, net.uniform, traced).prepared(graph, site)
-            plan = net.plans[key] = graph, prepared, site.checks.data
-        ready, checks = functools.partial(plan[1], **read), plan[2]
+            # Most arrays are the same at every visit. A small host keeps the first, and has only the others checked.
+            site, kept = _blank_site(net, buffers), read if net.link.simulates else {}
+            prepared = kernel.over(net.semiring, net.uniform, traced).prepared(graph, site._replace(**kept))
+            plan = net.plans[key] = graph, kept, prepared, site.checks.data
+        _, kept, prepared, checks = plan
+        ready = functools.partial(prepared, **{name: each for name, each in read.items() if each is not kept.get(name)})
     if net.link.simulates:
         ready = functools.partial(_counted, net.link, checks, ready)
     return functools.partial(_afresh, graph, ready) if net.uniform == WIDE else ready

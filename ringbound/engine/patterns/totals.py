@@ -60,13 +60,12 @@ def total_cost(net: Network, assignment: Ints, shared: bool = False) -> float:
 def own_cost(net: Network, assignment: Ints) -> Sum:
     """This host's share of the cost of a shared assignment."""
     part = net.part
-    if assignment_cost not in net.plans:  # the last assignment priced, so that only its changes need looking up
+    if assignment_cost not in net.plans:  # it keeps the last assignment priced, and looks up only what has changed
         variables, factors = len(part.graph.size), len(part.factor_ids)
-        entries = np.full(factors + variables, net.semiring.one)
-        net.plans[assignment_cost] = np.full(variables, -2), entries, np.empty(factors, np.int64)
-    own = net.fitted(assignment_cost)(
-        part.graph, part.tables, part.unary, part.owned, assignment, *net.plans[assignment_cost]
-    )
+        kept = np.full(variables, -2), np.full(factors + variables, net.semiring.one), np.empty(factors, np.int64)
+        problem = part.graph, part.tables, part.unary, part.owned
+        net.plans[assignment_cost] = net.fitted(assignment_cost).prepared(*problem, *kept)
+    own = net.plans[assignment_cost](assignment)
     net.link.count_checks(len(part.own_factors))
     return _with_constant(net, own)
 

@@ -59,11 +59,16 @@ class Stream:
         tables = _in_lanes(np.lib.stride_tricks.sliding_window_view(part.tables, size**2)[graph.table_start])
         amounts, finite = _in_lanes(moved.reshape(-1, 2 * size)), np.isfinite(tables).all() and np.isfinite(unary).all()
 
+        with np.errstate(over="ignore"):
+            singles = tables.astype(np.float32)  # half as much to read, and most costs are small whole numbers
+        tables = singles if (singles == tables).all() else tables
+
         self.values, self._numbers = np.zeros(count, np.int64), rule.numbers(0)
         self._passes, self._settlings = list[Callable[[], None]](), list[Callable[[], Sum]]()
-        one_pass, settle = _pass(rule, size, bool(finite)), _settle.over(MIN_SUM, size)
+        has_unary = bool(part.unary.any())
+        one_pass, settle = _pass(rule, size, bool(finite), tables is singles), _settle.over(MIN_SUM, size)
         for (begin, end), (first, last) in zip(_shares(steps, threads), _shares(count, threads), strict=True):
-            costs, edges = _aligned(2 * LANES + last - first), np.empty(0, np.int32)
+            costs, edges = _aligned(2 * LANES + (last - first) * has_unary), np.empty(0, np.int32)
             if threads > 1:
                 edges = np.flatnonzero((graph.edge_variable >= first) & (graph.edge_variable < last)).astype(np.int32)
             state = places, amounts, rows, sums, costs
@@ -94,7 +99,7 @@ def _aligned(length: int) -> Floats:
     return room[-room.ctypes.data // 8 % LANES :][:length]
 
 
-def _in_lanes(rows: Array) -> Floats:
+def _in_lanes(rows: Array) -> Array:
     (whole, rest), length = divmod(len(rows), LANES), rows.shape[1]
     lanes = _aligned((whole + bool(rest)) * LANES * length)
     by_factor = lanes.reshape(-1, length, LANES).transpose(0, 2, 1)
@@ -103,10 +108,10 @@ def _in_lanes(rows: Array) -> Floats:
     return lanes
 
 
-def _pass(rule: Rule, size: int, finite: bool) -> Kernel:
+def _pass(rule: Rule, size: int, finite: bool, singles: bool) -> Kernel:
     """It leaves the two parts of each lane's cost at the start of `costs`."""
-    if (key := (_pass, size, finite, rule.settings[0])) not in rule.traces:
-        results, lengths = trace_fixed_site(rule, _PAIR, MIN_SUM), {"tables": size**2, "moved": 2 * size}
+    if (key := (_pass, size, finite, singles, rule.settings[0])) not in rule.traces:
+        results = trace_fixed_site(rule, _PAIR, MIN_SUM)
         code = LoopWriter({0: size, 1: size}, results, depth=1)
         code.add("cost = stack(2)", "cost[0] = cost[1] = element(0.0)")
         with code.block("for step in range(begin, end):"):
@@ -114,10 +119,12 @@ def _pass(rule: Rule, size: int, finite: bool) -> Kernel:
             with code.block(f"if len(tables_) + len(moved_) > {_CACHED_ENTRIES}:"):
                 ahead = (f"shifted(row, {PREFETCH_DISTANCE * 2 * LANES + k})" for k in range(2))
                 code.add(*(f"prefetch(rows, {column}, 2, {1 if size < 4 else 2 * _width(size)})" for column in ahead))
-                for name, n in lengths.items():
-                    code.add(f"for i in range({n}): will_read({name}, ((step + {_AHEAD}) * {n} + i) * {LANES})")
+                for name, n, per_line in (("tables", size**2, 1 + singles), ("moved", 2 * size, 1)):
+                    position = f"((step + {_AHEAD}) * {n} + i) * {LANES}"
+                    code.add(f"for i in range(0, {n}, {per_line}): will_read({name}, {position})")
             code.add(*(f"holds{k} = gather(rows, shifted(row, {k}), 2, {_width(size)})" for k in range(2)))
-            code.add(f"table = shifted(in_lanes(tables), step * {size**2})")
+            table = f"shifted(tables, step * {size**2 * LANES})"
+            code.add(f"table = widened({table}, {size**2})" if singles else f"table = in_lanes({table})")
             code.add(f"moved0 = shifted(in_lanes(moved), step * {2 * size})", f"moved1 = shifted(moved0, {size})")
             code.add(f"add_entries(cost, table, times(scaled(holds0[{size}], {size}), holds1[{size}]))")
             write_update(code, results, _PAIR, keeps_holdings=True)
@@ -149,7 +156,7 @@ def _settle(
 ) -> Sum:
     """Add the amounts on `edges` to the sums, and turn those of some variables into holdings and values.
 
-    Returns the total of `costs`, and then puts there the `prices` of the new values.
+    Returns the total of `costs`, and then puts there the `prices` of the new values, if it has room for them.
     """
     places, moved, rows, sums, costs = raw(places_), raw(moved_), raw(rows_), raw(sums_), raw(costs_)
     unary, prices, values, cost = raw(unary_), raw(prices_), raw(values_), precise_sum(costs_)
@@ -170,5 +177,6 @@ def _settle(
         for value in range(_width(UNIFORM)):
             total[value] = 0.0
         row[UNIFORM] = values[variable] = chosen
-        costs[2 * LANES + variable - first] = prices[variable * UNIFORM + chosen]
+        if len(costs_) > 2 * LANES:
+            costs[2 * LANES + variable - first] = prices[variable * UNIFORM + chosen]
     return cost  # type: ignore[no-any-return]
