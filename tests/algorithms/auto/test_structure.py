@@ -22,6 +22,13 @@ from ringbound.algorithms.auto.work import Method
 from ringbound.verify.certificates import certify
 
 BOUNDS = "ringbound.algorithms.auto.bounds"
+FAMILIES = [
+    (packing, conflicts),
+    (semidefinite, spin_glass),
+    (permutation_ascent, assignment),
+    (long_cycles, spin_glass),
+    (clique_cuts, colouring),
+]
 
 
 def seeds(few, many):
@@ -153,16 +160,7 @@ def test_more_meetings_than_slots_are_infeasible():
 
 
 @seeds(2, 300)
-@pytest.mark.parametrize(
-    ("method", "family"),
-    [
-        (packing, conflicts),
-        (semidefinite, spin_glass),
-        (permutation_ascent, assignment),
-        (long_cycles, spin_glass),
-        (clique_cuts, colouring),
-    ],
-)
+@pytest.mark.parametrize(("method", "family"), FAMILIES)
 def test_each_is_certified_through_the_reductions(method, family, seeds, monkeypatch):
     monkeypatch.setattr("ringbound.algorithms.auto.auto.METHODS", [Method(method, True, 1, wait=0)])
     monkeypatch.setattr("ringbound.algorithms.auto.work.Stage.has_spent", lambda *_: True)
@@ -179,3 +177,16 @@ def test_each_is_certified_through_the_reductions(method, family, seeds, monkeyp
         result = solve(problem, iterations=60, certify=True)
         assert_sound(problem, result)
         assert certify(result).remarks == (), seed
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("times", "offset"), [(0, 1), (1e-300, 0), (1e90, 0), (2**50, 1), (1 / 3, 1e10 / 3)])
+@pytest.mark.parametrize(("method", "family"), FAMILIES)
+def test_each_is_true_however_large_or_small_the_costs(method, family, times, offset, monkeypatch):
+    monkeypatch.setattr(f"{BOUNDS}.permutations._TEMPERATURES", np.geomspace(0.06, 0.01, 3))
+    problem = family(0)
+    costs = np.nan_to_num(problem.values, posinf=0) * times + offset
+    stage = staged(problem := replace(problem, values=np.where(np.isinf(problem.values), np.inf, costs)))
+    for bound in followed(stage, method(stage), 100)[-1:]:
+        assert_sound(problem, result := driven(problem, stage.standing.assignment, bound))
+        assert certify(result).valid

@@ -14,14 +14,13 @@ from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import dual_bound
 from ringbound.engine.rules.definition import damped, rule
 
-_MAX_SWEEPS_PER_STEP = 8
-_SLOWED_DOWN = 0.25  # of the mean gain per step
-_FIRST_ROUND, _LENGTHENING = 30.0, 1.08  # sweeps, and their growth from round to round
+_MAX_SWEEPS_PER_STEP = 8  # beside which adding up the bound costs little
+_SLOWED_DOWN = 0.25  # of the mean gain per step; from there on new clusters gain more than further sweeps
+_FIRST_ROUND, _LENGTHENING = 30.0, 1.08  # sweeps, and their growth: later rounds need longer to calm down
 _WILD, _CALM = 0.93, 0.4  # how far clusters overshoot at the start and end of a round; at 1 sweeps never settle
-_CALM_SWEEPS = 4
-_GROWTH = 0.1  # new triangles, as a share of the factors and clusters that there are
-_REACH = 400  # factors that the search for a cycle looks at
-_SWEEPS_PER_SEARCH = 30  # what one search for cycles may cost
+_CALM_SWEEPS = 4  # at the end of a round, in which the bound recovers from its dip
+_GROWTH = 0.1  # new triangles, as a share of all factors and clusters, so that sweeps get dearer only gradually
+_REACH = 400  # factors that the search for a cycle looks at: on a grid, all within its longest cycle
 
 
 def _share_out(centre: Table, neighbours: list[Table]) -> list[Table]:
@@ -132,7 +131,7 @@ class Ascent:
             return
         reach = min(_REACH, len(net.graph.edge_variable))
         per_root = reach * (40 + 0.5 * float(np.mean(net.graph.size)) ** 3)
-        affordable = min(_SWEEPS_PER_SEARCH * effort, 150 * MILLISECOND) // per_root
+        affordable = min(_FIRST_ROUND * effort, 150 * MILLISECOND) // per_root  # no more than a round
         roots = self._rng.permutation(count)[: max(2, int(affordable))]
         sites = len(net.graph.table_start) + (len(net.clusters.member_start) if net.clusters else 0)
         wanted, seed = 16 + int(_GROWTH * sites), int(self._rng.integers(2**31))

@@ -10,7 +10,7 @@ from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.jit.randomness import uniform
 from ringbound.engine.problem.graph import Graph, arity_of, factor_of, first_edge, size_of, value_start
 
-MAX_DEPTH = 4
+MAX_DEPTH = 4  # a longer cycle needs many triangles for its gain; Boolean problems have `long_cycles` for those
 MAX_LENGTH = 2 * MAX_DEPTH + 1
 
 

@@ -17,15 +17,17 @@ from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.problem.bounds import Bound
 
+_EFFORT_PER_FACTOR = 2000  # in a round
 _NOISE = 64  # a coupling of fewer units may have another sign in exact arithmetic
 _REACHES = (8, 32, 128, 512)  # spins in a tree, by turns: small trees find short cycles, which are cheap rows
-_TREES = 4  # that a spin is in, in a round
+_TREES = 4  # that a spin is in, in a round: enough for about as many new cycles as the program keeps
 
 
 def long_cycles(stage: Stage) -> Task:
     """Find the cycles that the program's solution cuts too little, add them, and solve on."""
     if not has_spins(stage):
         return
+    yield from stage.until_spent(_EFFORT_PER_FACTOR * len(stage.part.factor_ids))
     costs, rng = WholeCosts(stage), np.random.default_rng(stage.net.seed)
     constant, ends, couplings = spins_of(costs)
     base, used = constant - int(np.abs(couplings).sum()), np.flatnonzero(np.abs(couplings) > _NOISE)

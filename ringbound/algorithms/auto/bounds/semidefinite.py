@@ -56,11 +56,12 @@ def _rounds(
     branch: Branch, relaxed: UnitVectors, costs: WholeCosts, rng: np.random.Generator
 ) -> Iterator[tuple[float, Dual]]:
     """Yield each round's effort and the best dual, until the branch is closed or has children."""
-    size, gains = len(relaxed.vectors), list[int]()
+    size, gains, clock = len(relaxed.vectors), list[int](), costs.stage.net.clock
     couplings = branch.less_cuts(relaxed.cuts[:0], np.zeros(0, np.int64))[1]
     while True:
         cuts, multipliers = relaxed.descend(couplings)
         amounts = np.minimum(multipliers, 2**50 // max(len(cuts), 1)).astype(np.int64)  # so that their sums are exact
+        clock.check()
         constant, matrix = branch.less_cuts(cuts, amounts)
         gain, diagonal = squares.made_definite(constant, matrix, relaxed.pulls(matrix))
         dual, goal = Dual(gain, branch, cuts, amounts, diagonal), costs.gain_at(costs.stage.standing.cutoff)
@@ -83,6 +84,7 @@ def _rounds(
             branch.split(*divmod(int(doubts.argmax()), size))
             return
         relaxed.separate(couplings, rng)
+        clock.check()
 
 
 def _algebra_effort(size: int) -> float:

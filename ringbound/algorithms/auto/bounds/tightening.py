@@ -7,7 +7,7 @@ import numpy as np
 from ringbound.algorithms.auto.bounds.cycles import MAX_LENGTH, frustrated_cycles
 from ringbound.algorithms.auto.preprocess.reduction import spelt_out
 from ringbound.algorithms.auto.preprocess.simplify import NEW_REGION
-from ringbound.algorithms.auto.work import MILLISECOND, sweep_effort
+from ringbound.algorithms.auto.work import MAX_FACTORS_IN_PYTHON, MILLISECOND, sweep_effort
 from ringbound.engine.arrays import Floats, Ints, above_minima, offsets, read_only
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.clusters import add_clusters, triangles
@@ -15,8 +15,7 @@ from ringbound.engine.patterns.consistency import propagate
 from ringbound.engine.problem.graph import make_graph, uniform_size
 
 _BYTES_PER_ENTRY = 40  # an entry of a link or a chord, with the copies that sweeps make of it
-_CHEAP_SWEEP = 10 * MILLISECOND
-_MAX_FACTORS_TO_LIST = 50_000
+_CHEAP_SWEEP = 10 * MILLISECOND  # which leaves room for hundreds of sweeps in a few seconds
 
 
 def own_triangles(net: Network) -> Ints:
@@ -27,7 +26,7 @@ def own_triangles(net: Network) -> Ints:
     graph = net.graph
     size = float(np.mean(graph.size))
     most = int(_CHEAP_SWEEP / sweep_effort(size**3, 3 * size**2 + 30, net.uniform))
-    found = triangles(graph, most) if len(graph.table_start) <= _MAX_FACTORS_TO_LIST else None
+    found = triangles(graph, most) if len(graph.table_start) <= MAX_FACTORS_IN_PYTHON else None
     if found is None:
         return np.empty((0, 3), np.int64)
     return graph.edge_variable[graph.scope_start[found[:, [0, 0, 1]]] + np.array([0, 1, 1], np.int64)]
