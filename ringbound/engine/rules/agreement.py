@@ -88,7 +88,7 @@ def _agree(traced: Callable[[], Array], plain: Callable[[], Array]) -> bool:
     return np.allclose(one, other, rtol=1e-9, atol=1e-9, equal_nan=True)
 
 
-def _elements(semiring: Semiring, rng: np.random.Generator, count: int) -> Array:
+def _elements(semiring: Semiring, rng: "np.random.Generator", count: int) -> Array:
     return rng.uniform(0.1, 10, count) * (-1 if -math.inf < semiring.one < 0 else 1)
 
 

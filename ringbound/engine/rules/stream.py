@@ -27,6 +27,7 @@ _PAIR = (0,), (1,)
 _LARGEST_DOMAIN = 30
 _MOST_ENTRIES = 2**27  # copying them takes a gigabyte
 _CACHED_ENTRIES = 200_000  # so few stay in a core's own cache, and need no prefetching
+_WORTH_A_SECOND_PASS = 8  # threads times values; with three values, summing apart costs about as much as the update
 _AHEAD = 8  # steps by which tables and amounts are prefetched
 
 
@@ -48,7 +49,8 @@ class Stream:
     def __init__(self, part: Part, rule: Rule, unary: Floats, held: Floats, moved: Floats, threads: int) -> None:
         graph, size, count = part.graph, part.uniform, len(part.graph.size)
         steps, width = -(-len(graph.table_start) // LANES), _width(size)
-        threads = max(min(threads, steps * LANES * size**2 // ENTRIES_PER_THREAD), 1)
+        threads = min(threads, steps * LANES * size**2 // ENTRIES_PER_THREAD)
+        threads = threads if threads * size > _WORTH_A_SECOND_PASS else 1
         # One thread finds a variable's two rows in one line of the cache. Several must not write where others read.
         spacing, both = width * (2 if threads == 1 else 1), _aligned(2 * (count + 1) * width)
         rows, sums = both, both[width if threads == 1 else (count + 1) * width :]
@@ -167,7 +169,9 @@ def _settle(
         for value in range(UNIFORM):
             will_read(amounts, (value + 2 * UNIFORM * _AHEAD) * LANES)
             total[value] = times(total[value], amounts[value * LANES])
-    for variable in range(first, last):
+    for variable in range(last - 1, first - 1, -1):  # the pass has just touched the last rows, and starts with the first
+        will_read(sums, (variable - _AHEAD * LANES) * spacing)
+        will_read(unary, (variable - _AHEAD * LANES) * UNIFORM)
         row, total, chosen = shifted(rows, variable * spacing), shifted(sums, variable * spacing), 0
         best = row[0] = divide(unary[variable * UNIFORM], total[0])
         for value in range(1, UNIFORM):
