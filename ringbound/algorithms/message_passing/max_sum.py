@@ -67,12 +67,15 @@ def max_sum(
         net.semiring.require("power", "splitting factors")
     if not net.semiring.power:
         net.notes += [f"Messages are not damped, since the {net.semiring.name} semiring lacks powers."] * (damping > 0)
-        for sent in flood(net, to_factor):
-            assignment = choose_in_turn(net, colour_stages(net), moved=sent)
-            yield Progress(assignment, total_cost(net, assignment, shared=True) if best else None)
-        return
+        return _without_division(net, best)
     if net.semiring.additive:
         add_preferences(net, noise)
     passing = net if weight is None else split_in_two(net, weight, spread)
     update = damped_messages.using(damping=damping, split=1 if unequal else split)
-    yield from starmap(Progress, rounds(passing, update, priced_on=net if best else None))
+    return starmap(Progress, rounds(passing, update, priced_on=net if best else None))
+
+
+def _without_division(net: Network, best: bool) -> Iterator[Progress]:
+    for sent in flood(net, to_factor):
+        assignment = choose_in_turn(net, colour_stages(net), moved=sent)
+        yield Progress(assignment, total_cost(net, assignment, shared=True) if best else None)

@@ -50,7 +50,7 @@ def _assignments(net: Network, rule: Rule, telling: bool) -> Iterator[Ints]:
     layout = _Vectors(*(getattr(net.graph, name) for name in _Vectors._fields))
     choose = net.fitted(_hold_and_choose).bound(layout, net.unary, net.moved, net.held, net.part.own_variables, values)
     while True:
-        sweep(net, plain, heard)
+        sweep.run(net, plain, heard)
         choose()
         net.sweeps, heard = net.sweeps + 1, not telling
         yield best_held(net) if has_diagrams else values.copy() if alone else values

@@ -59,7 +59,7 @@ class Sweep:
         self._plain: bool | None = None
         self._calls: Sequence[tuple[Halo | None, Sequence[Callable[[], object]], int]] = ()
 
-    def __call__(self, net: Network, plain: bool = False, heard: bool = False) -> None:
+    def run(self, net: Network, plain: bool = False, heard: bool = False) -> None:
         """If the hosts have `heard` what their neighbours hold, nothing is exchanged."""
         plain = plain or (self._doubted and not is_faithful(net, None, self.rule, self._members()))
         if plain is not self._plain:
@@ -100,7 +100,7 @@ def factor_sweep(net: Network, rule: Rule, direction: int) -> Sweep:
 
 
 def _sweep_factors(net: Network, rule: Rule, direction: int, plain: bool) -> None:
-    factor_sweep(net, rule, direction)(net, plain)
+    factor_sweep(net, rule, direction).run(net, plain)
     if direction == AT_ONCE:
         net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
 
@@ -110,7 +110,7 @@ def _sweep_clusters(net: Network, rule: Rule, direction: int, plain: bool) -> No
         add_triangles(net)
     if net.clusters:
         chosen = net.clusters.batches_backwards if direction == BACKWARDS else net.clusters.batches
-        Sweep(net, rule, [(None, chosen)], held_by_factors(net), net.clusters.moved)(net, plain)
+        Sweep(net, rule, [(None, chosen)], held_by_factors(net), net.clusters.moved).run(net, plain)
         net.tables = net.clusters.tables()
 
 
