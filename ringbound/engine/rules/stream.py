@@ -169,7 +169,9 @@ def _settle(
         for value in range(UNIFORM):
             will_read(amounts, (value + 2 * UNIFORM * _AHEAD) * LANES)
             total[value] = times(total[value], amounts[value * LANES])
-    for variable in range(last - 1, first - 1, -1):  # the pass has just touched the last rows, and starts with the first
+    for variable in range(
+        last - 1, first - 1, -1
+    ):  # the pass has just touched the last rows, and starts with the first
         will_read(sums, (variable - _AHEAD * LANES) * spacing)
         will_read(unary, (variable - _AHEAD * LANES) * UNIFORM)
         row, total, chosen = shifted(rows, variable * spacing), shifted(sums, variable * spacing), 0
