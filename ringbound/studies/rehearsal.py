@@ -8,6 +8,7 @@ import numpy as np
 
 from ringbound import wide
 from ringbound.algorithms.registry import algorithms, find_algorithm
+from ringbound.engine.arrays import Floats
 from ringbound.engine.jit import helpers
 from ringbound.engine.jit.notices import notices
 from ringbound.engine.problem import Problem
@@ -16,8 +17,9 @@ from ringbound.errors import UsageError
 from ringbound.modelling import Model
 from ringbound.solving import solve
 from ringbound.studies import generators
+from ringbound.verify.certificates import certify
 
-_ITERATIONS = {"auto": 40}  # its methods join the race one after another
+_ROUNDS_OF_AUTO = 24  # its methods join the race one after another
 
 
 def rehearse(names: Sequence[str], values: Sequence[int], semiring: str | None, show: Callable[[str], None]) -> int:
@@ -29,8 +31,11 @@ def rehearse(names: Sequence[str], values: Sequence[int], semiring: str | None, 
         for algorithm, (problem, runtime) in itertools.product(chosen, problems):
             show(f"{algorithm.name}: {notices.compiled - before} kernels compiled")
             with suppress(UsageError):  # not every algorithm takes every problem, semiring or runtime
-                iterations = _ITERATIONS.get(algorithm.name, 2)
-                solve(problem, algorithm.name, iterations=iterations, time_limit=2, runtime=runtime, threads=1)
+                iterations, seconds = (_ROUNDS_OF_AUTO, None) if algorithm.name == "auto" else (2, 2)
+                solve(problem, algorithm.name, iterations=iterations, time_limit=seconds, runtime=runtime, threads=1)
+        for problem in _structured() if semiring is None and find_algorithm("auto") in chosen else ():
+            show(f"auto and its certificates: {notices.compiled - before} kernels compiled")
+            certify(solve(problem, iterations=_ROUNDS_OF_AUTO, threads=1, certify=True))
     return notices.compiled - before
 
 
@@ -40,6 +45,24 @@ def _problems(values: Sequence[int]) -> Iterator[Problem]:
     yield _with_wide_constraints()
     for size in values:
         yield generators.random(2 * MIN_SITES_TO_SPECIALISE, edges=10 * MIN_SITES_TO_SPECIALISE, domain=size)
+
+
+def _structured() -> Iterator[Problem]:
+    """One for each method of `auto` that looks for some structure, and for each search that has a checker."""
+    rng = np.random.default_rng(0)
+
+    def on_pairs(count: int, density: float, table: Callable[[], Floats], own: Floats | None = None) -> Problem:
+        tables = [(pair, table()) for pair in itertools.combinations(range(count), 2) if rng.random() < density]
+        unary = [] if own is None else [((variable,), own * rng.integers(1, 9)) for variable in range(count)]
+        return Problem.from_tables([len(tables[0][1])] * count, [*tables, *unary])
+
+    yield on_pairs(60, 0.5, lambda: np.eye(2))  # a dense cut
+    yield on_pairs(400, 0.012, lambda: np.eye(2))  # a sparse one
+    yield on_pairs(120, 0.3, lambda: np.array([[0, 0], [0, np.inf]]), np.array([1.0, 0]))  # a packing
+    yield on_pairs(60, 0.5, lambda: np.eye(4))  # a colouring
+    yield on_pairs(18, 0.5, lambda: rng.integers(100, size=(6, 6)) * 1.0)  # for the searches to finish
+    yield on_pairs(12, 1, lambda: rng.random((48, 48)), np.arange(48.0))  # with dominated values
+    yield generators.charging(20, seed=2)
 
 
 def _mixed(variables: int, factors: int) -> Problem:
