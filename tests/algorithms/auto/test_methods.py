@@ -14,10 +14,7 @@ from ringbound import Problem, solve
 from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
 from ringbound.algorithms.auto.bounds.ascent import Ascent, dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
-from ringbound.algorithms.auto.bounds.packing import packing
-from ringbound.algorithms.auto.bounds.permutations import permutation_ascent
 from ringbound.algorithms.auto.bounds.polytope import Polytope
-from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
 from ringbound.algorithms.auto.bounds.simplex import simplex
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
 from ringbound.algorithms.auto.branch_and_bound.best_first import best_first_search, search
@@ -235,54 +232,6 @@ def test_dominance_keeps_the_optimum_and_is_certified(seeds, monkeypatch):
     assert removed > 2 * len(seeds)
 
 
-def conflicts(seed):
-    """The heaviest set of values without a conflict. The first value of each variable saves nothing, and has none."""
-    rng, sizes = np.random.default_rng(seed), [2, 2, 3] * 4
-    tables = [
-        ((v,), -np.arange(size) * rng.integers(1, 50) / (1, 100, math.pi)[seed % 3]) for v, size in enumerate(sizes)
-    ]
-    for pair in itertools.combinations(range(len(sizes)), 2):
-        table = np.where(rng.random([sizes[v] for v in pair]) < 0.3, np.inf, 0)
-        table[0, :] = table[:, 0] = 0
-        tables.append((pair, table))
-    return Problem.from_tables(sizes, tables)
-
-
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 1000), marks=pytest.mark.slow)])
-def test_packing_solves_pure_conflicts_and_bounds_any_problem_at_every_step(seeds, monkeypatch):
-    monkeypatch.setattr("ringbound.algorithms.auto.bounds.packing.STEP", 300)
-    for seed in seeds:
-        for problem, pure in ((conflicts(seed), True), (tangled(6 * seed + 5, max_arity=2 + seed % 2), False)):
-            stage = staged(problem)
-            bounds = followed(stage, packing(stage))
-            if bounds:
-                strongest = replace(max(bounds, key=lambda bound: bound.cost), cutoff=math.inf)
-                assert judged(problem, stage.standing.assignment, strongest).status == "optimal" or not pure, seed
-            assert len(bounds) > 1 or not pure
-
-
-def test_packing_works_across_words_of_bits():
-    # Of 3 variables 50 apart, at most one is taken, and it saves its number.
-    pairs = [pair for v in range(50) for pair in itertools.combinations((v, v + 50, v + 100), 2)]
-    tables = [(pair, [[0, 0], [0, np.inf]]) for pair in pairs] + [((v,), [0, -v]) for v in range(150)]
-    stage = staged(Problem.from_tables([2] * 150, tables))
-    assert followed(stage, packing(stage))[-1].cost == stage.standing.cost == -sum(range(100, 150))
-
-
-@pytest.mark.parametrize("seeds", [range(24), pytest.param(range(24, 2000), marks=pytest.mark.slow)])
-def test_the_semidefinite_bound_is_true_and_passes_the_local_polytope(seeds):
-    for seed in seeds:
-        rng, pairs = np.random.default_rng(seed), list(itertools.combinations(range(12), 2))
-        tables = [(pair, rng.integers(-50, 50) * np.eye(2) + rng.integers(5, size=(2, 2))) for pair in pairs]
-        tables += [((v,), rng.integers(30, size=2)) for v in range(12)]
-        tables = [(scope, table / (1, 100, math.pi)[seed % 3]) for scope, table in tables]
-        problem = Problem.from_tables([2] * 12, tables, sense=("min", "max")[seed % 2])
-        stage = staged(problem)
-        bound = max(followed(stage, semidefinite(stage)), key=lambda bound: bound.cost)
-        judged(problem, stage.standing.assignment, bound)
-        assert bound.cost > followed(stage, fglp_sweeps(stage), 1)[-1].cost, seed
-
-
 def warehouses(seed, sites=4, clients=5):
     rng, tables = np.random.default_rng(seed), []
     for site, client in itertools.product(range(sites), range(sites, sites + clients)):
@@ -310,13 +259,6 @@ def test_moves_cross_constraints_that_forbid_every_single_change(method, seed):
         stage = staged(problem, start)
         followed(stage, method(stage), 3 if method is compound_moves else 60)
         assert problem.evaluate(stage.standing.assignment) == optimum(problem)
-
-
-def test_variables_that_need_not_all_differ_get_no_bound_for_permutations():
-    different = np.where(np.eye(3), np.inf, np.arange(3))
-    assert not list(
-        permutation_ascent(staged(Problem.from_tables([3] * 3, [((0, 1), different), ((1, 2), different)])))
-    )
 
 
 def test_max_sum_solves_a_tree():
