@@ -35,7 +35,7 @@ def rehearse(names: Sequence[str], values: Sequence[int], semiring: str | None, 
                 solve(problem, algorithm.name, iterations=iterations, time_limit=seconds, runtime=runtime, threads=1)
         for problem in _structured() if semiring is None and find_algorithm("auto") in chosen else ():
             show(f"auto and its certificates: {notices.compiled - before} kernels compiled")
-            certify(solve(problem, iterations=_ROUNDS_OF_AUTO, threads=1, certify=True))
+            certify(solve(problem, iterations=400 if problem.diagrams else _ROUNDS_OF_AUTO, threads=1, certify=True))
     return notices.compiled - before
 
 
@@ -60,7 +60,8 @@ def _structured() -> Iterator[Problem]:
     yield on_pairs(400, 0.012, lambda: np.eye(2))  # a sparse one
     yield on_pairs(120, 0.3, lambda: np.array([[0, 0], [0, np.inf]]), np.array([1.0, 0]))  # a packing
     yield on_pairs(60, 0.5, lambda: np.eye(4))  # a colouring
-    yield on_pairs(18, 0.5, lambda: rng.integers(100, size=(6, 6)) * 1.0)  # for the searches to finish
+    yield on_pairs(18, 0.5, lambda: rng.random((6, 6)))  # for the search that decomposes
+    yield on_pairs(40, 1, lambda: np.where(rng.random((6, 6)) < 0.11, np.inf, 0))  # for the one that does not
     yield on_pairs(12, 1, lambda: rng.random((48, 48)), np.arange(48.0))  # with dominated values
     yield generators.charging(20, seed=2)
 

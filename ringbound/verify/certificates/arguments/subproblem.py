@@ -1,5 +1,6 @@
 """What an argument is about: copies of some regions, in 64-bit integers."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Ints
+from ringbound.engine.arrays import Array, Ints, groups, offsets
 from ringbound.engine.problem.proof import MAX_READS
 from ringbound.verify.certificates.refusals import Refuted, insist
 from ringbound.verify.certificates.regions import Regions
@@ -51,14 +52,14 @@ class Subproblem:
         for paths in (regions.diagrams[name] for name in names if name in regions.diagrams):
             self.diagrams.append([])
             for (variable, class_of, targets, ways, exits), least in paths.onwards():
-                listed, weights = given["values"][local[variable]], self._copy(ways, least, regions.limit)
+                listed = given["values"][local[variable]]
+                weights = self._copy(ways, least, regions.limit, np.zeros(1, np.int64))
                 self.diagrams[-1].append(Layer(local[variable], class_of[listed], targets, weights, exits))
                 allowance.spend(weights.size)
         names = [name for name in names if name not in regions.diagrams]
         self.scopes = [[local[variable] for variable in regions.whole_scope(name)] for name in names]
         self.tables: list[Ints] = []
-        for name, scope in zip(names, self.scopes, strict=True):
-            table = self._copy(regions.tables[name], regions.minima[name], regions.limit)
+        for table, scope in zip(self._copies(regions, names), self.scopes, strict=True):
             table, shape = table.reshape([len(places[v]) for v in scope]), tuple(self.sizes[v] for v in scope)
             if table.shape != shape:
                 table, alive = np.full(shape, FORBIDDEN), table
@@ -70,15 +71,26 @@ class Subproblem:
         """A gain in the regions' own numbers. Their excesses are all multiples of one grain, and so is any sum."""
         return math.ceil(gain / self._ratio / self._grain) * self._grain if gain else 0
 
-    def _copy(self, table: Array, least: int | Array, limit: int) -> Ints:
+    def _copies(self, regions: Regions, names: list[str]) -> Iterator[Ints]:
+        """Flat tables. Small ones are copied many at a time."""
+        sizes = np.array([regions.tables[name].size for name in names])
+        for some in groups(offsets(sizes)[:-1] >> 16):
+            own, starts = [names[k] for k in some.tolist()], offsets(sizes[some])
+            entries = np.concatenate([regions.tables[name] for name in own], axis=None)
+            minima = np.array([regions.minima[name] for name in own], regions.dtype).repeat(sizes[some])
+            copied = self._copy(entries, minima, regions.limit, starts[:-1])
+            yield from (copied[start:end] for start, end in itertools.pairwise(starts.tolist()))
+
+    def _copy(self, table: Array, least: Array, limit: int, starts: Ints) -> Ints:
+        """`starts` says where each of the tables in it begins."""
         allowed, (times, over) = table < limit, self._ratio.as_integer_ratio()
         excess = np.where(allowed, table - least, 0)
         if self._grain != 1:
             self._grain = math.gcd(self._grain, int(np.gcd.reduce(excess, axis=None)))
-        highest = int(excess.max())
-        self.worst += min(highest * times // over, LARGEST)
+        highest = np.maximum.reduceat(excess.ravel(), starts).tolist()
+        self.worst += sum(min(each * times // over, LARGEST) for each in highest)
         if times > 1 and over == 1 and excess.dtype != object and times <= LARGEST:
             excess = np.minimum(excess, LARGEST // times + 1)  # so that the product fits
-        elif max(highest, 1) * times >= 2**63 or over >= 2**63:
+        elif max(*highest, 1) * times >= 2**63 or over >= 2**63:
             excess = excess.astype(object)
         return np.where(allowed, np.minimum(excess * times // over, LARGEST), FORBIDDEN).astype(np.int64, copy=False)
