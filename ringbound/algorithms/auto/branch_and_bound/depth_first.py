@@ -73,11 +73,7 @@ def explore(graph: Graph, search: Search, decisions_: Ints, postponed: Ints, sol
             decision[MARK] = decision[MARK] if keep else -1
             _narrow(g, s, decision, keep)
 
-        before, alive = registers[EFFORT], propagate(g, s)
-        spent = registers[EFFORT] - before
-        registers[CREDIT] += spent // _DOMINANCE_SHARE
-        while alive and registers[EFFORT] - before < 4 * spent + 64 * s.state[OPEN] and reduce(g, s):
-            alive = propagate(g, s)
+        alive = _tighten(g, s)
         if starting:
             registers[REPLAY_EFFORT] = registers[EFFORT]
         variable = _choose_variable(g, s) if alive else -1
@@ -104,6 +100,19 @@ def explore(graph: Graph, search: Search, decisions_: Ints, postponed: Ints, sol
             registers[LIMIT] = s.state[BOUND]
             return FOUND
     return PAUSED
+
+
+def _tighten(g: Graph, s: Search) -> bool:
+    """Propagate and reduce in turn, for a few times the first propagation's effort. Returns whether the node lives."""
+    before, first = s.registers[EFFORT], -1
+    while True:  # with one call of each, since every call is compiled anew
+        if not propagate(g, s):
+            return False
+        if first < 0:
+            first = s.registers[EFFORT] - before
+            s.registers[CREDIT] += first // _DOMINANCE_SHARE
+        if s.registers[EFFORT] - before >= 4 * first + 64 * s.state[OPEN] or not reduce(g, s):
+            return True
 
 
 def _narrow(g: Graph, s: Search, decision: Ints, keep: bool) -> None:
