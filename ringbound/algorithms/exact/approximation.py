@@ -6,7 +6,6 @@ filtering", Algorithms 1 and 2.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +61,6 @@ class Partition:
 
     def __init__(self, functions: Sequence[Factor], separator: Sequence[int], r: int, clock: Clock) -> None:
         self.separator, self.r, self._clock = tuple(separator), r, clock
-        self.entries_read = 0
         self._shared = frozenset(separator)
         self._marginals: dict[Group, Factor] = {}
         narrowed = [self._narrowed(function) for function in functions]
@@ -104,7 +102,6 @@ class Partition:
     def _eliminated(self, functions: Sequence[Factor]) -> Factor:
         self._clock.check()
         sizes = joint_sizes(functions)
-        self.entries_read += math.prod(sizes.values())
         return eliminate(functions, [variable for variable in self.separator if variable in sizes], self._clock)
 
     def _narrowed(self, function: Factor) -> Factor:
@@ -120,7 +117,6 @@ class Remainder:
 
     def __init__(self, table: Factor, r: int, clock: Clock) -> None:
         self.table, self.r, self.clock = table, r, clock
-        self.entries_read = 0
         self.functions: list[Factor] = []
         self._extracted: set[frozenset[int]] = set()
 
@@ -131,7 +127,6 @@ class Remainder:
     def marginal(self, variables: Iterable[int]) -> Factor:
         """The function that these variables would give."""
         self.clock.check()
-        self.entries_read += self.table.table.size
         chosen = set(variables)
         return eliminate([self.table], [variable for variable in self.table.scope if variable in chosen], self.clock)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ringbound.algorithms.exact.approximation import Remainder
 from ringbound.engine.arrays import Flags, Ints, offsets
-from ringbound.engine.jit.kernel import kernel
+from ringbound.engine.jit.kernel import Reading
 
 _TUPLES_AT_ONCE = 2048
 _PAIRS_AT_ONCE = 2**22  # of a tuple and a subset, between two looks at the clock
@@ -50,18 +50,17 @@ class ZeroTable:
                 break
             self._remainder.clock.check()
             spread = tuples[batch::batches].copy()  # from all over the table, so that counts reach 0 early
-            self._remainder.entries_read += len(spread) * int(np.count_nonzero(left))
             mark_projections(spread, self._shape, self._axes, self._starts, marks, left)
         return left
 
 
-@kernel
-def mark_projections(tuples: Ints, shape: Ints, axes: Ints, starts: Ints, marks: Flags, unmarked: Ints) -> None:
+@Reading
+def mark_projections(tuples: Ints, shape: Ints, axes: Ints, starts: Ints, marks: Flags, unmarked: Ints) -> int:
     """Mark each tuple, a position in a table of `shape`, in the table over each row of `axes`, and count down.
 
-    A row with nothing `unmarked` is passed over.
+    A row with nothing `unmarked` is passed over. Returns the marks looked at.
     """
-    count = len(tuples)
+    count, reads = len(tuples), 0
     digits, cells = np.empty((len(shape), count), np.int64), np.empty(count, np.int64)
     for k in range(count):
         rest = tuples[k]
@@ -70,6 +69,7 @@ def mark_projections(tuples: Ints, shape: Ints, axes: Ints, starts: Ints, marks:
     for row in range(len(unmarked)):
         if not unmarked[row]:
             continue
+        reads += count
         for k in range(count):
             cells[k] = 0
         for place in range(axes.shape[1]):
@@ -80,3 +80,4 @@ def mark_projections(tuples: Ints, shape: Ints, axes: Ints, starts: Ints, marks:
             if not marks[starts[row] + cells[k]]:
                 marks[starts[row] + cells[k]] = True
                 unmarked[row] -= 1
+    return reads

@@ -15,7 +15,6 @@ from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine
 from ringbound.engine.arrays import Ints, reduce_rows, row_entries
 from ringbound.engine.factors.table.dense import as_table
-from ringbound.engine.jit.kernel import Reading
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import conditioned, improve, is_gain, scores
 from ringbound.engine.patterns.exchange import share
@@ -28,7 +27,6 @@ LOCAL_OPTIMUM = "local_optimum"  # the statistic by which a finished search says
 
 _LARGEST_JOINT = 2**22
 _INTERPRETED_TUPLES = 1000  # plain Python tries this many in a few hundredths of a second
-_solve_groups = Reading(solve_groups.kernel_function)
 
 
 class Standing(NamedTuple):
@@ -82,7 +80,7 @@ class GroupSearch:
     def solve(self, chosen: Ints, moving: bool = False) -> None:
         """Find the best moves of the chosen groups. If `moving`, make each in turn, for as long as there is time."""
         problem = self.view.graph, self.view.tables, self.view.unary, self.groups
-        solve = self.view.general(_solve_groups)
+        solve = self.view.general(solve_groups)
         while len(chosen):
             self.net.clock.check()
             state = self.findings, self.values, self.effort, moving

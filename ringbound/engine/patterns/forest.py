@@ -96,7 +96,7 @@ def send_up(graph: Graph, site: Site, variables: Ints, unary_: Array, optima: Ar
     """The formula gives the exact belief, what is sent, and what stays. Returns the size of the inexact messages."""
     g, s, unary, inexact = raw(graph), raw(site), raw(unary_), 0.0
     for turn, variable in enumerate(variables):
-        look_ahead(g, s.tables, s.moved, variables, turn)
+        look_ahead(g, s.tables, s.moved, variables, turn, s.role, unary)
         degree, size = listen(g, s, unary, variable, TO_PARENT), size_of(g, variable)
         formula(g, s, variable, s.edges, degree)
         parent, least = s.edges[degree], ZERO
