@@ -1,5 +1,6 @@
 """The share of a problem that one host works on. On the local runtime it is the whole."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,18 @@ import numpy as np
 
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.factor import Factor
-from ringbound.engine.arrays import Array, Flags, Floats, Ints, offsets, read_only, reduce_rows, row_entries, spans
+from ringbound.engine.arrays import (
+    Array,
+    Flags,
+    Floats,
+    Ints,
+    groups,
+    offsets,
+    read_only,
+    reduce_rows,
+    row_entries,
+    spans,
+)
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import WIDE
 from ringbound.engine.problem import Problem
@@ -73,7 +85,9 @@ class Part:
         unary = np.full(graph.value_start[-1], semiring.one, dtype)
         variables = problem.scope_variables[problem.scope_start[single]]
         entries = tables[spans(problem.table_start[single], sizes[variables])]
-        times.at(unary, row_entries(graph.value_start, variables), entries)
+        times.at(unary, places := row_entries(graph.value_start, variables), entries)
+        if semiring is MIN_SUM:
+            _redo_cancelled(unary, places, entries)
         constant = times.reduce(tables[problem.table_start[arities == 0]].astype(dtype), initial=semiring.one)
 
         ids = np.arange(len(sizes))
@@ -164,3 +178,11 @@ class Part:
         """One edge's entry in an array that has a vector per edge."""
         start, end = self.graph.edge_start[edge : edge + 2]
         return Factor([int(self.variable_ids[self.graph.edge_variable[edge]])], vectors[start:end], self.semiring)
+
+
+def _redo_cancelled(sums: Floats, places: Ints, terms: Floats) -> None:
+    """Where terms cancel, add them exactly: proofs take a sum's error to be a small share of the sum itself."""
+    doubtful = (np.bincount(places) > 2)[places] & (np.bincount(places, np.abs(terms))[places] > 16 * abs(sums[places]))
+    places, terms = places[doubtful], terms[doubtful]
+    for group in groups(places):
+        sums[places[group[0]]] = math.fsum(terms[group])

@@ -24,6 +24,7 @@ from ringbound.verify.certificates.refusals import Damaged, insist
 
 FORMAT, VERSION = "ringbound-certificate", 3
 _OPENING, _CLOSING = '"steps": [\n', "]\n}\n"
+_LONGEST_HEAD = 40  # lines before the steps
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,11 @@ def streamed(path: str | os.PathLike[str]) -> Certificate:
     """A certificate whose steps are read from the file, one at a time, whenever they are gone through."""
     steps = _StoredSteps(path)
     with contextlib.closing(steps.lines()) as lines:
-        head = "".join(itertools.islice(itertools.takewhile(_OPENING.__ne__, lines), 4 * len(fields(Certificate))))
+        head = list(itertools.islice(itertools.takewhile(_OPENING.__ne__, lines), _LONGEST_HEAD + 1))
+    if len(head) > _LONGEST_HEAD:
+        raise OtherLayout
     try:
-        return replace(_parsed(head + _OPENING + _CLOSING), steps=steps)
+        return replace(_parsed("".join(head) + _OPENING + _CLOSING), steps=steps)
     except Damaged:
         raise OtherLayout from None
 

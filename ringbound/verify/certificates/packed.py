@@ -26,7 +26,8 @@ def numbers(given: Any, what: str) -> Ints:
             found = np.frombuffer(base64.b64decode(given[2:], validate=True), f"<i{given[0]}").astype(np.int64)
         elif type(given) is list and set(map(type, given)) <= {int}:
             found = np.array(given, np.int64)
-        if found is not None and found.min(initial=0) > -(2**63):
+        # Python lets surplus padding through, and then columns that were counted alike would differ in length.
+        if found is not None and len(found) == count_of(given) and found.min(initial=0) > -(2**63):
             return found
     raise Damaged(None, f"{what} must be whole numbers of at most 63 bits, in a list or packed")
 

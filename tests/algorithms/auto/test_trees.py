@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import itertools
 import math
 from dataclasses import replace
 
@@ -119,3 +120,17 @@ def test_mini_buckets_match_their_moments():
     minis = MiniBuckets(net.part, range(3), limit=4)
     bound, assignment, _ = minis.run(net)
     assert not minis.is_exact and judged(problem, assignment, bound).bound == 10
+
+
+def test_a_search_on_whole_costs_that_doubles_round_is_certified():
+    rng = np.random.default_rng(0)
+    pairs = itertools.combinations(range(10), 2)
+    stage = staged(problem := Problem.from_tables([2] * 10, [(p, rng.normal(size=(2, 2)) * 1e100) for p in pairs]))
+    bound = followed(stage, search(stage, None))[-1]
+    verdict = certify(driven(problem, stage.standing.assignment, bound))
+    assert verdict.bound == pytest.approx(optimum(problem), rel=1e-9)
+
+
+def test_unary_factors_that_cancel_add_up_exactly():
+    unary = [[2.0**60] * 2, [0, 130], [-(2.0**60)] * 2, [200, 0]]
+    assert network(Problem.from_tables([2], [((0,), table) for table in unary])).unary.tolist() == [200, 130]

@@ -5,7 +5,7 @@ import pytest
 from oracle import optimum
 from wide_cases import twins
 
-from ringbound import solve
+from ringbound import Model, solve, wide
 from ringbound.algorithms.auto.wide.linear_program import LinearProgram
 from ringbound.algorithms.auto.wide.node import Node
 from ringbound.engine.clock import Clock, OutOfTime
@@ -48,3 +48,14 @@ def test_a_run_that_was_cut_short_is_the_start_of_a_longer_one(solved, monkeypat
     again = solve(problem, iterations=short.iterations)
     assert short.stopped == "time limit" and short.iterations and short.bound is not None
     assert (short.value, short.bound, short.assignment) == (again.value, again.bound, again.assignment)
+
+
+def test_a_leaf_whose_cost_is_rounded_gives_no_false_bound():
+    model, big = Model(), 2.0**60
+    items = [model.variable(f"x{k}", 2) for k in range(13)]
+    model.add(items, wide.count([1], at_least=1, at_most=1))
+    for k, item in enumerate(items):
+        model.add(item, [0, big])
+        model.add(item, [0, 130 if k == 6 else 200])
+    model.add(items[:2], [[-big] * 2] * 2)
+    assert solve(model.problem(), iterations=300).bound <= 130

@@ -65,6 +65,14 @@ def test_a_file_that_is_cut_short_or_goes_on_is_damaged(tmp_path):
             check_certificate(sample(), tmp_path / "c.json")
 
 
+@pytest.mark.parametrize("extra", ['"bound": 999,\n', "this is no JSON\n"])
+@pytest.mark.parametrize("blank_lines", [0, 100])
+def test_nothing_before_the_steps_goes_unread(tmp_path, extra, blank_lines):
+    (tmp_path / "c.json").write_text(STORED.read_text().replace('"steps"', "\n" * blank_lines + extra + '"steps"'))
+    with pytest.raises(InputError):
+        check_certificate(sample(), tmp_path / "c.json")
+
+
 def test_a_file_that_changes_between_two_passes_is_refused(tmp_path):
     (path := tmp_path / "c.json").write_text(STORED.read_text())
     certificate = streamed(path)
@@ -102,6 +110,7 @@ def test_a_false_record_is_rejected(tmp_path, change, reason):
         lambda steps: steps.insert(1, ["records", [MOVE], [0]]),
         lambda steps: steps.insert(1, ["records", [MOVE], [0], []]),
         lambda steps: steps.insert(1, ["records", "1:A?==", [0], [0]]),
+        lambda steps: steps.insert(1, ["records", [0] * 6, [0] * 6, "1:AAAA" + "=" * 7]),
         lambda steps: steps.insert(1, ["records"]),
         lambda steps: steps[0][1].update(tables=[0]),
         lambda steps: steps[2][1].update(order=[0, 1, 1]),

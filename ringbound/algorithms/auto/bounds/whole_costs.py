@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ringbound.algorithms.auto.branch_and_bound.integers import less_rounding
 from ringbound.algorithms.auto.preprocess.reduction import in_order, spelt_out
 from ringbound.algorithms.auto.work import Stage
 from ringbound.engine.arrays import Array, Ints, above_minima, offsets, row_entries
@@ -14,7 +15,6 @@ from ringbound.engine.problem.bounds import RELATIVE_TOLERANCE, Bound
 from ringbound.engine.problem.proof import MAX_BATCH, Argument, Step
 
 _TOTAL = 2.0**47  # leaves doubles a few bits for exact sums of amounts
-_ROUNDING = 2.0**-46  # of an entry: more than simplifying in doubles can have added to it
 
 
 class Evidence(NamedTuple):
@@ -43,8 +43,7 @@ class WholeCosts:
         entries, starts = np.concatenate([tables, part.unary]), offsets(np.concatenate([part.table_sizes, graph.size]))
         excess, minima = above_minima(entries, starts)
         self.trivial, allowed = minima + float(part.constant), np.isfinite(entries)
-        if not self.step:
-            excess[allowed] = np.maximum(excess[allowed] - _ROUNDING * (np.abs(entries) + excess)[allowed], 0)
+        excess = less_rounding(excess, entries, self.step)
         worst = math.fsum(np.maximum.reduceat(np.where(allowed, excess, 0), starts[:-1]))
         self.scale = 2.0 ** math.floor(math.log2(min(_TOTAL / max(worst, 1e-280), finest if self.step else math.inf)))
         self.tables, self.unary = np.split(np.floor(excess * self.scale), [len(tables)])

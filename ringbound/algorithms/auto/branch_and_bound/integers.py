@@ -12,10 +12,17 @@ from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.problem.bounds import RELATIVE_TOLERANCE
 from ringbound.engine.problem.part import Part
+from ringbound.engine.problem.units import EXACT_INTEGERS
 
 _LARGEST_TOTAL = 2.0**51  # so that doubles still hold every sum at a site exactly
 _ROUNDING = 2.0**-46  # of an entry: more than simplifying it can have added
 _FINEST_SCALE_OF_INTEGERS = 2.0**10  # fine enough for the amounts of a reparameterization
+
+
+def less_rounding(excess: Floats, entries: Floats, step: float) -> Floats:
+    """So that no excess is above what a checker finds in exact arithmetic. Whole numbers round too, if large."""
+    rounded = np.isfinite(entries) & (np.maximum(np.abs(entries), excess) >= (EXACT_INTEGERS if step else 0))
+    return np.maximum(excess - _ROUNDING * np.where(rounded, np.abs(entries) + excess, 0), 0)
 
 
 class IntegerCosts:
@@ -36,10 +43,7 @@ class IntegerCosts:
         entries = np.concatenate([tables, part.unary])
         excess, self.trivial = above_minima(entries, starts)
         self.trivial += float(part.constant)
-        if not step:  # so that no entry is above what a checker finds in exact arithmetic
-            excess = np.maximum(
-                excess - _ROUNDING * (np.abs(np.nan_to_num(entries, posinf=0)) + np.nan_to_num(excess, posinf=0)), 0
-            )
+        excess = less_rounding(excess, entries, step)
         worst = math.fsum(np.maximum.reduceat(np.where(np.isfinite(excess), excess, 0), starts[:-1]))
         # An entry above the known assignment's whole excess is in no better one, and must not coarsen the scale.
         ceiling = min(2 * worst + (step or 1), 2 * max(0.0, self.cost(known) - self.trivial) + step)

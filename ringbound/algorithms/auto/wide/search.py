@@ -112,7 +112,10 @@ class BranchAndBound:
                 self._note(branch, least, math.inf)
                 if not left.all():
                     break
-                yield self.priced(np.flatnonzero(node.alive) - net.graph.value_start[:-1])
+                leaf = np.flatnonzero(node.alive) - net.graph.value_start[:-1]
+                if self.rounding.units.step:  # past 2**53 its cost is rounded; `overall` allows for that in others
+                    self.settled = min(self.settled, self.rounding.safe(Bound(total_cost(net, leaf))))
+                yield self.priced(leaf)
                 return
             node.relax()
             *__, bound = self._tightened(_NODE_SWEEPS, _WORTH_A_SWEEP)
