@@ -22,7 +22,7 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Bound
+from ringbound.engine.problem.bounds import Bound, hidden_gain, largest_cost
 from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.problem.expansion import expanded
 from ringbound.engine.problem.result import Result
@@ -214,18 +214,15 @@ def _guaranteed(problem: Problem, progress: Progress, t: int | None, k: int | No
     statistics[LOCAL_OPTIMUM] = str(Criterion(t, k))
     if problem.semiring is not None or problem.diagrams:
         return progress._replace(statistics=statistics, note="A local optimum gives a bound for sums of tables only.")
-    found = optimum_bound(problem, progress.assignment, t=t, k=k, slack=_hidden_gain(problem, slack))
+    found = optimum_bound(
+        problem,
+        progress.assignment,
+        t=t,
+        k=k,
+        slack=hidden_gain(problem, slack, largest_cost(problem), problem.units.step),
+    )
     bound = None if found.cost is None else Bound(found.cost)
     return progress._replace(bound=bound or progress.bound, statistics=statistics, note=found.reason)
-
-
-def _hidden_gain(problem: Problem, slack: float) -> float:
-    """The most that a move can still gain: the search's slack, and what adding up unary factors beforehand lost."""
-    unary = problem.scope_variables[problem.scope_start[:-1][np.diff(problem.scope_start) == 1]]
-    if additions := int(np.bincount(unary).max(initial=1)) - 1:
-        sizes = np.abs(problem.units.costs(problem.values))
-        slack += 2 * additions * len(unary) * sizes[np.isfinite(sizes)].max(initial=0) * np.finfo(float).eps
-    return 0.0 if slack < problem.units.step else float(slack)
 
 
 def _starting_from(problem: Problem, initial: Start | None) -> Problem:

@@ -18,7 +18,7 @@ from ringbound.algorithms.local_search.groups import Criterion
 from ringbound.engine.algebra.building import listed
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Bound
+from ringbound.engine.problem.bounds import Bound, hidden_gain, largest_cost
 from ringbound.engine.problem.units import Units
 from ringbound.engine.runtime import Progress
 from ringbound.semiring import MIN_SUM
@@ -50,7 +50,11 @@ def with_guarantee(link: PeerLink, share: Share, progress: Progress) -> Progress
     statistics[LOCAL_OPTIMUM] = str(Criterion(reached["t"], reached["k"]))
     if joined(link, "guarantee", (bool(ledger.counted.semiring or ledger.counted.diagrams), max))[0]:
         return progress._replace(statistics=statistics, note="A local optimum gives a bound for sums of tables only.")
-    own = share.part.own_ids.tolist(), _outlines(share, ledger.values(progress.assignment)), [_largest(ledger.counted)]
+    own = (
+        share.part.own_ids.tolist(),
+        _outlines(share, ledger.values(progress.assignment)),
+        [largest_cost(ledger.counted)],
+    )
     with link.setting_up():
         whole = link.gather("outline", own, lambda one, other: tuple(map(operator.add, one, other)))
         with link.office.resting():
@@ -70,21 +74,15 @@ def _outlines(share: Share, values: Ints) -> list[Outline]:
     ]
 
 
-def _largest(problem: Problem) -> float:
-    sizes = np.abs(problem.units.costs(problem.values))
-    return float(sizes[np.isfinite(sizes)].max(initial=0))
-
-
 def _bound(
     variables: list[int], outlines: list[Outline], largest: list[float], step: float, slack: float, **criterion: Any
 ) -> tuple[float | None, str]:
     from ringbound.verify.guarantees import optimum_bound
 
     problem = _alike(sorted(variables), sorted(outlines))
-    unary = problem.scope_variables[problem.scope_start[:-1][np.diff(problem.scope_start) == 1]]
-    additions = int(np.bincount(unary).max(initial=1)) - 1
-    slack += 2 * additions * len(unary) * max(largest) * math.ulp(1.0)  # what adding up unary factors beforehand lost
-    found = optimum_bound(problem, [0] * len(variables), slack=0.0 if slack < step else slack, **criterion)
+    found = optimum_bound(
+        problem, [0] * len(variables), slack=hidden_gain(problem, slack, max(largest), step), **criterion
+    )
     return found.cost, "no guarantee applies: a constraint forbids tuples" if found.cost is None else found.reason
 
 

@@ -28,7 +28,6 @@ READ = 2.0  # the effort of one entry in a compiled loop
 CHECKABLE = 0.9 * MAX_CLUSTER_ENTRIES  # for one method's clusters; the rest is for those of earlier steps
 HUGE = 300_000  # factors; beyond this, a pass that visits them in no useful order takes seconds
 MAX_FACTORS_IN_PYTHON = 30_000  # for a pass that takes Python some 20 microseconds a factor
-_PATIENCE = 4000 * MILLISECOND  # leaves most of the default time limit
 
 
 def sweep_effort(entries: float, amounts: float, uniform: int) -> float:
@@ -92,11 +91,6 @@ class Stage:
         self.amounts_cost = -math.inf
         self.proved = Bound(-math.inf)
         self.order: list[int] | None = None
-
-    @property
-    def patience(self) -> float:
-        """The effort for which a bound that has no proof waits, so that others may close the gap with one."""
-        return _PATIENCE if self.net.certify else 0.0
 
     @cached_property
     def forbids(self) -> bool:

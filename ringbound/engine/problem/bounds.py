@@ -153,3 +153,19 @@ class Rounding:
             return float(self.units.logarithmic)
         sizes = np.abs(self.problem.entries)
         return min(1.0, float(sizes[np.isfinite(sizes)].max(initial=0)))
+
+
+def largest_cost(problem: Problem) -> float:
+    sizes = np.abs(problem.units.costs(problem.values))
+    return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def hidden_gain(problem: Problem, slack: float, largest: float, step: float) -> float:
+    """The most that a move can still gain at a local optimum, where costs are up to `largest`, in units of `step`.
+
+    That is the search's slack, and what adding up unary factors beforehand lost. Only the problem's scopes are read.
+    """
+    unary = problem.scope_variables[problem.scope_start[:-1][np.diff(problem.scope_start) == 1]]
+    additions = int(np.bincount(unary).max(initial=1)) - 1
+    slack += 2 * additions * len(unary) * largest * _EPSILON
+    return 0.0 if slack < step else float(slack)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.work import CHECKABLE, READ, Stage, Task, Work
+from ringbound.algorithms.auto.work import CHECKABLE, MILLISECOND, READ, Stage, Task, Work
 from ringbound.engine.arrays import Flags
 from ringbound.engine.clock import Clock
 from ringbound.engine.network import Network
@@ -22,6 +22,8 @@ from ringbound.errors import TooLargeError
 
 # Entries of the largest clique: what takes a moment, and what mini-buckets could no longer come near.
 _QUICK_TO_ELIMINATE, _WIDEST_WORTH_PLANNING = 1e8, 1e15
+# What an elimination too large to certify waits for others to close the gap. It leaves most of the default time limit.
+_PATIENCE = 4000 * MILLISECOND
 
 
 def elimination(stage: Stage) -> Task:
@@ -44,7 +46,7 @@ def elimination(stage: Stage) -> Task:
     while True:
         stage.order = [clique.variable for clique in tree.cliques]
         effort, fits = READ * tree.clique_entries, 8e-6 * tree.message_entries <= stage.memory
-        if fits and stage.has_spent(effort / 4 + stage.patience * (tree.clique_entries > CHECKABLE)):
+        if fits and stage.has_spent(effort / 4 + _PATIENCE * (net.certify and tree.clique_entries > CHECKABLE)):
             totals, decode = collect(net, tree)
             bound = tree_bound(net, tree, totals)
             # Without a proof that is too large to check, so that the driver keeps the best one that is not.

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts, in_batches
+from ringbound.algorithms.auto.arguing import in_batches
+from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
 from ringbound.engine.arrays import Flags, Ints, reduce_rows, row_of_entry
 from ringbound.engine.jit.kernel import kernel

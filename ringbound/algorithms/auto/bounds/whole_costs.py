@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ringbound.algorithms.auto.arguing import argument
 from ringbound.algorithms.auto.branch_and_bound.integers import less_rounding
 from ringbound.algorithms.auto.preprocess.reduction import in_order, spelt_out
 from ringbound.algorithms.auto.work import Stage
 from ringbound.engine.arrays import Array, Ints, above_minima, offsets, row_entries
 from ringbound.engine.problem.bounds import RELATIVE_TOLERANCE, Bound
-from ringbound.engine.problem.proof import MAX_BATCH, Argument, Step
+from ringbound.engine.problem.proof import Step
 
 _TOTAL = 2.0**47  # leaves doubles a few bits for exact sums of amounts
 
@@ -23,10 +24,6 @@ class Evidence(NamedTuple):
     keys: Mapping[str, Any]
     records: Sequence[Sequence[Array]] = ()
     finer: float = 1.0
-
-
-def in_batches(column: Ints) -> list[tuple[Ints]]:
-    return [(column[start : start + MAX_BATCH],) for start in range(0, len(column), MAX_BATCH)]
 
 
 class WholeCosts:
@@ -66,14 +63,10 @@ class WholeCosts:
 
     def bound(self, gain: int, kind: str, evidence: Callable[[], Evidence]) -> Bound:
         """The bound of a gain. Its evidence is only asked for when a certificate is written."""
-        part = self.stage.part
 
         def steps() -> list[Step]:
             keys, records, finer = evidence()
-            values = tuple(np.arange(size) for size in part.graph.size.tolist())
-            factors = tuple(map(part.factor_region, range(len(part.factor_ids))))
-            variables = tuple(part.variable_ids.tolist())
-            return [Argument(kind, variables, values, factors, self.scale * finer, keys, records)]
+            return [argument(kind, self.stage.part, self.scale * finer, keys, records)]
 
         return Bound(self.cost(gain), proof=in_order(steps) if self.stage.net.certify else None)
 

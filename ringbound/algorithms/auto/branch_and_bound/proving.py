@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringbound.algorithms.auto.arguing import in_batches
 from ringbound.algorithms.auto.branch_and_bound import state
 from ringbound.algorithms.auto.branch_and_bound.diver import ROOT, Diver
 from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
@@ -16,7 +17,7 @@ from ringbound.engine.arrays import Array, Floats, Ints, row_entries
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import MAX_BATCH, MAX_READS, MAX_RECORDS, Argument
 
-Batch = tuple[Array, Array, Array]
+Batch = tuple[Array, ...]
 
 
 class Searched(NamedTuple):
@@ -72,9 +73,8 @@ def _logged(component: Searched, total: int, records: int, reads: int) -> tuple[
         if count > min(records, registers[state.LOG_ROOM]) or read > reads:
             return None
         records, registers[state.LOGGED] = records - count, 0
-        for start in range(0, count, MAX_BATCH):
-            kinds, indices, numbers = diver.search.log[3 * start : 3 * min(count, start + MAX_BATCH)].reshape(-1, 3).T
-            batches.append((kinds.astype(np.int8), indices.astype(np.int32), numbers.copy()))
+        kinds, indices, numbers = diver.search.log[: 3 * count].reshape(-1, 3).T
+        batches += in_batches(kinds.astype(np.int8), indices.astype(np.int32), numbers.copy())
     return batches, read
 
 

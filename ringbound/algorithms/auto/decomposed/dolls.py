@@ -35,7 +35,6 @@ def russian_dolls(stage: Stage) -> Task:
     for table, scope in enumerate(scopes):
         buckets.setdefault(max(scope), []).append(table)
     subtrees, outlook = Subtrees(stage, tree, Tables(pool, starts, scopes, buckets)), Outlook(stage)
-    regions = [part.factor_region(factor) for factor in range(len(part.factor_ids))]
     outermost, effort = set[int](), setting_up
     for variable in (*tree.order, tree.top):
         outermost -= set(tree.children[variable])
@@ -53,7 +52,7 @@ def russian_dolls(stage: Stage) -> Task:
         outermost.add(variable)
         cost = root.cost + others + float(subtrees.floor[variable])
         if (is_last := variable == tree.top) or cost > outlook.reached:
-            proof = in_order(functools.partial(subtrees.steps, part, regions, cost - root.cost))
+            proof = in_order(functools.partial(subtrees.steps, part, None, cost - root.cost))
             bound = replace(root, cost=cost, proof=proof if stage.net.certify else None)
             yield Work(effort + 1, subtrees.solution() if is_last else None, bound, hope=outlook.hope(effort, cost))
             effort = 0.0

@@ -24,12 +24,13 @@ def guided_search(stage: Stage) -> Task:
         yield Work(0)
     outlook, limit, room = Outlook(stage), _FIRST_LIMIT, stage.memory * 1e6 / 16
     room = min(room, CHECKABLE) if stage.net.certify else room
+    plan = functools.lru_cache(1)(functools.partial(MiniBuckets, stage.part))  # the larger one is mostly the next
     while True:
         try:
             tree = PseudoTree(stage, stage.order)
         except TooLargeError:
             return
-        minis, larger = (MiniBuckets(stage.part, tree.order, size) for size in (limit, 4 * limit))
+        minis, larger = (plan(tuple(tree.order), size) for size in (limit, 4 * limit))
         size, next_size = (each.entries if stage.net.certify else each.starts[-1] for each in (minis, larger))
         if size > room:
             return

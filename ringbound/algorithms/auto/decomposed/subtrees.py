@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringbound.algorithms.auto.arguing import argument, in_batches
 from ringbound.algorithms.auto.decomposed import and_or
 from ringbound.algorithms.auto.work import READ, STEP, Stage
 from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import KEY_BITS, MAX_BATCH, MAX_KEY_WORDS, MAX_RECORDS, Argument, Region, Step
+from ringbound.engine.problem.proof import KEY_BITS, MAX_KEY_WORDS, MAX_RECORDS, Region, Step
 from ringbound.engine.structure.junction import neighbour_sets, separators_of, tree_of_order
 from ringbound.errors import TooLargeError
 
@@ -130,19 +131,16 @@ class Subtrees:
         and_or.read_solution.compiled(search, np.array(self.tree.order[::-1]))
         return search.assignment[:top].copy()
 
-    def steps(self, part: Part, regions: Sequence[Region], reach: float) -> list[Step]:
-        """That these regions hold the floors, which come to at most `reach`. It only lists the cached contexts."""
+    def steps(self, part: Part, regions: Sequence[Region] | None, reach: float) -> list[Step]:
+        """That these regions, or else the part's factors, hold the floors, which come to at most `reach`."""
         tree, rows = self.tree, self._search.cache.reshape(-1, and_or.KEY + self.tree.words)
         used = np.flatnonzero(rows[:, and_or.TAG])
         rank = np.append(np.argsort(tree.order), tree.top).astype(np.min_scalar_type(tree.top))
         ranks = rank[(rows[used, and_or.TAG] >> 32) - 1]
         by_rank = np.argsort(ranks, kind="stable")[: np.count_nonzero(ranks < tree.top)]
-        pieces = (by_rank[start : start + MAX_BATCH] for start in range(0, len(by_rank), MAX_BATCH))
-        batches = [(ranks[piece], *rows[used[piece], and_or.KEY :].T) for piece in pieces]
-        values = tuple(np.arange(size) for size in tree.sizes[:-1])
+        records = in_batches(ranks[by_rank], *rows[used[by_rank], and_or.KEY :].T)
         scale = 2.0 ** min(58 - math.frexp(reach)[1], 1000)
-        ids = tuple(part.variable_ids.tolist())
-        return [Argument("contexts", ids, values, tuple(regions), scale, {"order": tree.order}, batches)]
+        return [argument("contexts", part, scale, {"order": tree.order}, records, regions)]
 
 
 def _strides(scope: list[int], sizes: list[int]) -> dict[int, int]:

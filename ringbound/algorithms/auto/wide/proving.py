@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ringbound.algorithms.auto.arguing import argument
 from ringbound.engine.arrays import (
     Array,
     Flags,
@@ -28,7 +29,6 @@ from ringbound.engine.problem.proof import (
     MAX_READS,
     MAX_RECORDS,
     TREE,
-    Argument,
     Proof,
     Remove,
     Step,
@@ -104,12 +104,7 @@ class Transcript:
         # As fine as leaves the checker's 60 bits room for all amounts, and for the gain.
         reach = max(largest * len(graph.edge_variable), min(bound, self._ceiling) - self._floor)
         scale = 2.0 ** min(58 - math.frexp(reach or 1)[1], 1000)
-        regions = tuple(map(part.factor_region, range(len(part.factor_ids))))
-        values, records = (
-            tuple(map(np.arange, graph.size.tolist())),
-            _batches(self._records(bound, revised, dear, scale)),
-        )
-        yield (TREE,), Argument("branching", tuple(part.variable_ids.tolist()), values, regions, scale, {}, records)
+        yield (TREE,), argument("branching", part, scale, {}, _batches(self._records(bound, revised, dear, scale)))
 
     def _needed(self, visit: _Visit, bound: float, dear: Flags) -> tuple[Ints, Floats]:
         """A node's slots and amounts, but no large ones that can be avoided, since they would coarsen the scale.
