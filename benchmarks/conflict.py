@@ -11,7 +11,7 @@ import time
 import numpy as np
 
 from ringbound import Model, wide
-from ringbound.questions import explain
+from ringbound.solving.questions import explain
 from ringbound.verify.polytope import solve_ilp
 
 CONSTRAINTS = 1000

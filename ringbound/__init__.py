@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from ringbound.agents.dask.runtime import Dask as Dask
     from ringbound.agents.network.runtime import Processes as Processes
     from ringbound.agents.simulator.runtime import Simulator as Simulator
+    from ringbound.agents.team.member import Member as Member
     from ringbound.algorithms.inference import infer as infer
     from ringbound.engine.algebra.elimination import eliminate as eliminate
     from ringbound.engine.algebra.factor import Factor as Factor
@@ -28,13 +29,12 @@ if TYPE_CHECKING:
     from ringbound.formats import load as load
     from ringbound.formats import save as save
     from ringbound.modelling import Model as Model
-    from ringbound.questions import explain as explain
     from ringbound.semiring import Semiring as Semiring
-    from ringbound.solving import improving as improving
-    from ringbound.solving import solve as solve
+    from ringbound.solving.questions import explain as explain
+    from ringbound.solving.runs import improving as improving
+    from ringbound.solving.runs import solve as solve
     from ringbound.studies.comparison import compare as compare
     from ringbound.studies.proving import prove as prove
-    from ringbound.teams.member import Member as Member
     from ringbound.verify.certificates import check_certificate as check_certificate
     from ringbound.verify.certificates import write_certificate as write_certificate
     from ringbound.verify.guarantees import guarantee as guarantee
@@ -56,12 +56,12 @@ _EXPORTS = {
     "errors": ["InputError", "RingboundError", "UsageError"],
     "formats": ["load", "save"],
     "modelling": ["Model"],
-    "questions": ["explain"],
+    "solving.questions": ["explain"],
     "semiring": ["Semiring"],
-    "solving": ["improving", "solve"],
+    "solving.runs": ["improving", "solve"],
     "studies.comparison": ["compare"],
     "studies.proving": ["prove"],
-    "teams.member": ["Member"],
+    "agents.team.member": ["Member"],
     "verify.certificates": ["check_certificate", "write_certificate"],
     "verify.guarantees": ["guarantee"],
     "verify.local_optima": ["improving_move"],

@@ -1,6 +1,6 @@
 """The `ringbound` command, which heeds signals before it loads anything large."""
 
-from ringbound import interrupts
+from ringbound.engine import interrupts
 
 
 def main() -> None:

@@ -13,9 +13,9 @@ from typing import Annotated
 
 import typer
 
-from ringbound import interrupts
 from ringbound.cli._guarding import guarded
 from ringbound.cli._printing import Remarks, patient_streams, remark
+from ringbound.engine import interrupts
 from ringbound.errors import RingboundError, UsageError, explained
 
 app = typer.Typer(

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO
 
-from ringbound.files import diverted_output, naming
+from ringbound.engine.files import diverted_output, naming
 from ringbound.report.text import plain
 
 _json_streams: list["_Patient"] = []

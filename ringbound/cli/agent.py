@@ -43,10 +43,10 @@ def command(
       ringbound agent team/courier -a max-sum --iterations 100 --json
     """
     from ringbound.agents.network.session import compiling_if_large
+    from ringbound.agents.team.member import Member
     from ringbound.algorithms.choosing import with_rule
     from ringbound.engine.problem.result import Interrupted
     from ringbound.report.results import summary
-    from ringbound.teams.member import Member
 
     chosen, settings = with_rule(algorithm, rule, key_values(parameters))
     member, code = Member(folder, listen=listen, timeout=timeout, wait=wait), 0

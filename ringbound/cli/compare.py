@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
-from ringbound import interrupts
 from ringbound.cli._options import Gap, Iterations, Json, Seed, Threads, TimeLimit, option_group
 from ringbound.cli._printing import print_json, remark
 from ringbound.cli._reading import Load, loader
 from ringbound.cli._runtime import chooses_runtime
+from ringbound.engine import interrupts
 from ringbound.errors import UsageError
 
 _INSTANCES = 20

@@ -20,7 +20,7 @@ def command(
     Examples:
       ringbound examples && ringbound solve examples/sensors.yaml
     """
-    from ringbound.files import atomic_write
+    from ringbound.engine.files import atomic_write
 
     package = Path(__file__).parents[1]
     source = package / "examples" if (package / "examples").is_dir() else package.parent / "examples"  # or a checkout

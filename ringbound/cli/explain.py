@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from ringbound import interrupts
 from ringbound.cli._options import Json, TimeLimit
 from ringbound.cli._printing import print_json
 from ringbound.cli._reading import reads_problem
+from ringbound.engine import interrupts
 
 if TYPE_CHECKING:
     from ringbound.engine.problem import Problem
@@ -35,9 +35,9 @@ def command(
     """
     from ringbound.engine.problem.result import Interrupted
     from ringbound.formats.assignment import read_assignment
-    from ringbound.questions import explain
     from ringbound.report.explanations import explanation
     from ringbound.report.status import status_if_long
+    from ringbound.solving.questions import explain
 
     values, code = None if assignment is None else read_assignment(assignment, problem), 0
     try:

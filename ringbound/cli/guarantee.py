@@ -40,7 +40,7 @@ def command(
       ringbound guarantee problem.yaml --t 1
       ringbound guarantee problem.yaml --k 3 --witness worst.yaml
     """
-    from ringbound.files import require_writable
+    from ringbound.engine.files import require_writable
     from ringbound.formats.saving import writable_format
     from ringbound.verify.guarantees import guarantee
 

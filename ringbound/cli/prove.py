@@ -53,7 +53,7 @@ def command(
       ringbound prove examples/my_rule.py:my_rule -p keep=2
       ringbound prove examples/broken_rules.py:overshoot --counterexample loose.yaml
     """
-    from ringbound.files import require_writable
+    from ringbound.engine.files import require_writable
     from ringbound.formats.saving import writable_format
     from ringbound.report.proofs import proof_as_dict, proof_as_text
     from ringbound.studies.proving import demonstrate, prove

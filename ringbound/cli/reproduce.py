@@ -26,7 +26,7 @@ def command(
       ringbound reproduce ibms --quick
       ringbound reproduce deqed --out figures --json
     """
-    from ringbound.files import require_writable
+    from ringbound.engine.files import require_writable
     from ringbound.report import reproductions
     from ringbound.report.status import status_line
     from ringbound.studies.papers import Reproduction

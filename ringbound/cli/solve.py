@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ringbound import interrupts
 from ringbound.cli._options import Gap, Iterations, Json, Parameters, Seed, SemiringName, Threads, TimeLimit, key_values
 from ringbound.cli._parts import reads_problem_or_parts
 from ringbound.cli._printing import print_json, remark
 from ringbound.cli._runtime import chooses_runtime
-from ringbound.engine import clock
+from ringbound.engine import clock, interrupts
+from ringbound.engine.files import require_writable, write_all
 from ringbound.errors import InputError
-from ringbound.files import require_writable, write_all
 from ringbound.report.wrapping import paragraph
 
 if TYPE_CHECKING:
@@ -77,7 +76,7 @@ def command(
     from ringbound.engine.problem.result import Interrupted
     from ringbound.report.results import progress_line
     from ringbound.report.status import status_line
-    from ringbound.solving import begin
+    from ringbound.solving.runs import begin
 
     _require_writable(certificate, trace, plot)
     if algorithm and len(algorithm) > 1:

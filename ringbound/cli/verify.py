@@ -42,7 +42,7 @@ def command(
       ringbound verify examples/frustrated.wcsp
       ringbound verify examples/sensors.yaml -a qr -a max-sum:damping=0.5 -a examples/my_rule.py:my_rule
     """
-    from ringbound.files import require_writable
+    from ringbound.engine.files import require_writable
     from ringbound.report.audits import summary
     from ringbound.report.certificates import statement
     from ringbound.report.status import status_line

@@ -10,7 +10,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from ringbound import interrupts
+from ringbound.engine import interrupts
 from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.jit.notices import notices

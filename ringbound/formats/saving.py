@@ -9,10 +9,10 @@ from contextlib import ExitStack
 from pathlib import PurePath
 from typing import IO
 
+from ringbound.engine.files import atomic_write
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import require_problem
 from ringbound.errors import InputError, UsageError, look_up
-from ringbound.files import atomic_write
 from ringbound.formats.registry import FORMATS, Format, by_suffix, implementation
 from ringbound.formats.source import COMPRESSORS, FilePath
 

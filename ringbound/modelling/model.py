@@ -32,7 +32,7 @@ from ringbound.modelling.tables import (
     hard_table,
 )
 from ringbound.semiring import MAX_SUM, MIN_SUM
-from ringbound.solving import Options, solve
+from ringbound.solving.runs import Options, solve
 from ringbound.wide import Place, Wide
 
 Scope = str | Sequence[str]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
-from ringbound.files import atomic_write, require_writable, write_all
+from ringbound.engine.files import atomic_write, require_writable, write_all
 from ringbound.formats.source import FilePath
 from ringbound.report.plots import require_plottable, save_figure
 from ringbound.report.traces import write_csv

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ringbound.engine.files import atomic_write, require_writable
 from ringbound.engine.problem.result import Result
 from ringbound.errors import InputError, import_extra
-from ringbound.files import atomic_write, require_writable
 from ringbound.report.text import plain
 from ringbound.studies.curves import CategoryPanel, result_panel
 from ringbound.studies.figures import Figure, Panel, Series

@@ -6,8 +6,8 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 
+from ringbound.engine.files import atomic_write
 from ringbound.engine.problem.result import Point, Result
-from ringbound.files import atomic_write
 from ringbound.report.text import plain
 
 # In many languages a spreadsheet also starts a cell after a semicolon.

@@ -12,7 +12,7 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
 from ringbound.errors import RingboundError, UsageError
-from ringbound.solving import solve
+from ringbound.solving.runs import solve
 from ringbound.studies.comparison import Entrant, entrant
 from ringbound.verify.certificates import Verdict, certify
 from ringbound.verify.faults import interval_faults, lp_faults

@@ -16,7 +16,7 @@ from ringbound.engine.problem.result import Interrupted
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.runtime import run_locally
 from ringbound.errors import UsageError
-from ringbound.solving import Options
+from ringbound.solving.runs import Options
 from ringbound.studies.design import Design, Problems, Sweep
 from ringbound.studies.entrants import Entrant as Entrant
 from ringbound.studies.entrants import entrant as entrant

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ringbound.engine.files import atomic_write, naming, require_writable
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Point, Result
 from ringbound.engine.rules.definition import Formula, Rule
 from ringbound.errors import InputError, UsageError
-from ringbound.files import atomic_write, naming, require_writable
 from ringbound.semiring import Semiring
 from ringbound.studies.design import Design
 from ringbound.studies.entrants import Entrant

@@ -15,7 +15,7 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.graph import MIN_SITES_TO_SPECIALISE
 from ringbound.errors import UsageError
 from ringbound.modelling import Model
-from ringbound.solving import solve
+from ringbound.solving.runs import solve
 from ringbound.studies import generators
 from ringbound.verify.certificates import certify
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Interrupted, Result
 from ringbound.errors import RingboundError
-from ringbound.solving import solve, start
+from ringbound.solving.runs import solve, start
 from ringbound.studies.entrants import Entrant
 
 _WARM_UP_SECONDS = 2.0

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import highspy
 import pulp
 
-from ringbound import interrupts
+from ringbound.engine import interrupts
 from ringbound.errors import RingboundError
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]

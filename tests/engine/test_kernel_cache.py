@@ -9,7 +9,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 
-from ringbound import interrupts
+from ringbound.engine import interrupts
 from ringbound.engine.arrays import read_only
 from ringbound.engine.jit import cache, helpers
 from ringbound.engine.jit.job import fingerprint, type_of

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from ringbound import Model, save
-from ringbound.questions import alternatives
+from ringbound.solving.questions import alternatives
 
 HERE = Path(__file__).parent
 TRIANGLE, FEW, PAIR = (HERE / name for name in ("over-constrained.xml", "best-three.wcsp", "marginal-map.uai"))

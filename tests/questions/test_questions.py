@@ -13,9 +13,9 @@ from ringbound import Interrupted, Model, Problem, UsageError, improving, infer,
 from ringbound.algorithms.exact.ordered import in_rising_cost
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.errors import TooLargeError
-from ringbound.questions import conflict, explain, relaxing
-from ringbound.questions.constraints import in_costs
-from ringbound.questions.neighbours import single_changes
+from ringbound.solving.questions import conflict, explain, relaxing
+from ringbound.solving.questions.constraints import in_costs
+from ringbound.solving.questions.neighbours import single_changes
 
 each_seed = pytest.mark.parametrize(
     "seed", [*range(21), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(21, 200))]

@@ -6,11 +6,11 @@ import numpy as np
 
 from ringbound.agents.transport.splitting import agents_of
 from ringbound.engine.arrays import Ints, offsets
+from ringbound.engine.files import diverted_output
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.part import Part
 from ringbound.errors import UsageError, import_extra, look_up
-from ringbound.files import diverted_output
 
 _WEIGHT_OF_A_VARIABLE = 1  # beside one for each of its factors
 

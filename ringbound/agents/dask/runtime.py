@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from ringbound import interrupts
 from ringbound.agents.dask.partition import PARTITIONS, hosts_of
 from ringbound.agents.transport.messaging import PLANNINGS, Planning
 from ringbound.agents.transport.splitting import split
+from ringbound.engine import interrupts
 from ringbound.engine.clock import Clock
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.part import Part

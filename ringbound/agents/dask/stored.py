@@ -20,13 +20,13 @@ import numpy as np
 
 from ringbound.agents.dask.partition import hosts_of
 from ringbound.engine.arrays import Array, Floats, Ints, offsets, read_only, row_entries, row_of_entry, spans
+from ringbound.engine.files import atomic_folder
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.bounds import Rounding
 from ringbound.engine.problem.definition import Sense, require_problem
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.units import Units
 from ringbound.errors import InputError, UsageError
-from ringbound.files import atomic_folder
 
 FORMAT, VERSION = "ringbound parts", 1
 INDEX = "parts.json"

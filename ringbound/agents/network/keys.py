@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
+from ringbound.engine.files import atomic_write
 from ringbound.errors import InputError, UsageError, import_extra
-from ringbound.files import atomic_write
 
 SECRET_FILE, PUBLIC_FILE = "secret.key", "public.key"
 

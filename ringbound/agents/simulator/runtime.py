@@ -14,12 +14,12 @@ from ringbound.agents.simulator.delivery import Medium, parse_delay
 from ringbound.agents.transport.messaging import PLANNINGS, Planning
 from ringbound.agents.transport.splitting import agents_of, split, stitching
 from ringbound.engine.counting import reader
+from ringbound.engine.files import atomic_write, require_writable
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.part import Part
 from ringbound.engine.runtime import Program, Progress, RunFailed, Settings
 from ringbound.errors import UsageError, look_up
-from ringbound.files import atomic_write, require_writable
 
 if TYPE_CHECKING:
     from ringbound.agents.simulator.world import World

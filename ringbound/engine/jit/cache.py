@@ -5,8 +5,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from ringbound.engine.files import atomic_write, naming, require_writable
 from ringbound.errors import InputError
-from ringbound.files import atomic_write, naming, require_writable
 
 
 def cache_folder() -> Path:

@@ -130,7 +130,7 @@ def _help() -> None:
     """A helper's life. It ends with its input, and so with the command."""
     import gc
 
-    from ringbound.files import diverted_output
+    from ringbound.engine.files import diverted_output
 
     gc.set_threshold(50_000)
     with diverted_output(2) as answers:

@@ -15,8 +15,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ringbound import interrupts
-from ringbound.engine import clock
+from ringbound.engine import clock, interrupts
 from ringbound.engine.counting import reader
 from ringbound.engine.jit import helpers, supply
 from ringbound.engine.jit.job import Job, fingerprint, type_of

@@ -5,8 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from ringbound import interrupts
-from ringbound.engine import clock
+from ringbound.engine import clock, interrupts
 from ringbound.engine.jit import cache, helpers
 from ringbound.engine.jit.job import Job
 from ringbound.engine.jit.notices import notices

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ringbound.engine.arrays import Floats
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Result
-from ringbound.solving import solve
+from ringbound.solving.runs import solve
 
 
 def standing(result: Result, iterations: Sequence[int]) -> Floats:

@@ -21,7 +21,7 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.result import Result
 from ringbound.errors import RingboundError
-from ringbound.solving import solve
+from ringbound.solving.runs import solve
 from ringbound.studies import generators
 from ringbound.studies.figures import Figure, Panel, Series
 from ringbound.studies.papers import Claim, Finding, Table, verdict

@@ -11,7 +11,7 @@ import numpy as np
 
 from ringbound.engine.arrays import Floats
 from ringbound.engine.problem import Problem
-from ringbound.solving import solve
+from ringbound.solving.runs import solve
 from ringbound.studies import generators
 from ringbound.studies.figures import Figure, Panel, Series
 from ringbound.studies.papers import Claim, Finding, Table, verdict

@@ -14,10 +14,10 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ringbound.engine.files import atomic_write
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Status
 from ringbound.errors import UsageError
-from ringbound.files import atomic_write
 from ringbound.formats.limits import Limits
 from ringbound.formats.source import COMPRESSORS, Source, lines_of
 from ringbound.verify.certificates.refusals import Damaged, insist

@@ -171,7 +171,7 @@ def test_damaged_messages_do_no_harm(name, options, problem, trials, tmp_path, m
     monkeypatch.setattr(Post, "collect", taping)
     fresh = list(map(copy.copy, team))
     expected = solve_all(team, name, **options)
-    monkeypatch.setattr("ringbound.teams.terms.version", functools.cache(version))
+    monkeypatch.setattr("ringbound.agents.team.terms.version", functools.cache(version))
     monkeypatch.setattr(Kernel, "__call__", run_checked)
     monkeypatch.setattr(Kernel, "compiled", run_checked)
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ringbound import interrupts
+from ringbound.engine import interrupts
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Limits
@@ -15,9 +15,9 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.problem.result import Interrupted, Result
 from ringbound.errors import UsageError
-from ringbound.questions.conflict import Conflict
-from ringbound.questions.constraints import Constraints
-from ringbound.questions.inquiry import attempt
+from ringbound.solving.questions.conflict import Conflict
+from ringbound.solving.questions.constraints import Constraints
+from ringbound.solving.questions.inquiry import attempt
 
 Answer = dict[str, Any]
 

@@ -13,9 +13,9 @@ from ringbound.engine.arrays import Ints
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import Settings, run_locally
-from ringbound.questions.constraints import Constraints
-from ringbound.questions.inquiry import attempt
-from ringbound.questions.penalties import penalised
+from ringbound.solving.questions.constraints import Constraints
+from ringbound.solving.questions.inquiry import attempt
+from ringbound.solving.questions.penalties import penalised
 
 _FIRST_ROUNDS = 30  # of `auto`, for one question; a part of a problem can be far harder than the whole
 _FEW = 64  # constraints

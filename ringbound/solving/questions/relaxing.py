@@ -16,10 +16,10 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.result import Result, Stop
-from ringbound.questions.conflict import Conflict
-from ringbound.questions.constraints import Constraints
-from ringbound.questions.inquiry import Inquiry, Solver
-from ringbound.questions.penalties import penalised
+from ringbound.solving.questions.conflict import Conflict
+from ringbound.solving.questions.constraints import Constraints
+from ringbound.solving.questions.inquiry import Inquiry, Solver
+from ringbound.solving.questions.penalties import penalised
 
 _SECONDS_AT_FIRST, _SECONDS_FOR_CONFLICTS = 2.0, 30.0  # and each at most a fifth of the limit
 

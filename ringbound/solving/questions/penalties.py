@@ -11,8 +11,8 @@ from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.layers import Layer, Layers
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem import Problem
-from ringbound.questions.constraints import Constraints
 from ringbound.semiring import MIN_SUM
+from ringbound.solving.questions.constraints import Constraints
 
 
 def penalised(

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ringbound import interrupts
 from ringbound.algorithms.exact.ordered import in_rising_cost
+from ringbound.engine import interrupts
 from ringbound.engine.arrays import Ints, offsets
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.driver import Driver
@@ -24,9 +24,9 @@ from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.expansion import expanded
 from ringbound.engine.problem.result import Result, Solution, Status, Stop
 from ringbound.errors import TooLargeError
-from ringbound.questions.constraints import in_costs
-from ringbound.questions.inquiry import Inquiry, Solver
-from ringbound.questions.neighbours import single_changes, without
+from ringbound.solving.questions.constraints import in_costs
+from ringbound.solving.questions.inquiry import Inquiry, Solver
+from ringbound.solving.questions.neighbours import single_changes, without
 
 _MEGABYTES = 2000
 

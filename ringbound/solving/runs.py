@@ -32,7 +32,7 @@ from ringbound.errors import UsageError
 from ringbound.semiring import Semiring
 
 if TYPE_CHECKING:
-    from ringbound.questions.inquiry import Inquiry
+    from ringbound.solving.questions.inquiry import Inquiry
 
 Start = Result | Mapping[str, Hashable]
 
@@ -89,8 +89,8 @@ def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any)
     best, relax = options.pop("best", None), options.pop("relax", False)
     if best is None and not relax:
         return start(problem, algorithm, **options)
-    from ringbound.questions.alternatives import Alternatives
-    from ringbound.questions.relaxing import Relaxation
+    from ringbound.solving.questions.alternatives import Alternatives
+    from ringbound.solving.questions.relaxing import Relaxation
 
     require_problem(problem)
     _require_combinable(best, relax, options)

@@ -19,6 +19,8 @@ from ringbound.agents.network.runtime import DEFAULT_TIMEOUT, require_timeout
 from ringbound.agents.network.session import Session
 from ringbound.agents.network.shares import constraint_names, in_pieces, in_units, rejoined, restricted
 from ringbound.agents.network.storage import read_folder
+from ringbound.agents.team.guarantees import with_guarantee
+from ringbound.agents.team.terms import is_built_in, terms_of
 from ringbound.agents.transport.messaging import PLANNINGS
 from ringbound.algorithms.message_passing.lagrangian import relaxation
 from ringbound.algorithms.registry import Algorithm, find_algorithm
@@ -29,8 +31,6 @@ from ringbound.engine.rules.definition import Rule
 from ringbound.errors import UsageError, look_up
 from ringbound.modelling import Model
 from ringbound.semiring import Semiring
-from ringbound.teams.guarantees import with_guarantee
-from ringbound.teams.terms import is_built_in, terms_of
 
 DEFAULT_WAIT = 600.0
 _STOPS: dict[Cause, Stop] = {

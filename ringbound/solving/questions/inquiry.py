@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, suppress
 
-from ringbound import interrupts
 from ringbound.algorithms.registry import find_algorithm
+from ringbound.engine import interrupts
 from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits
 from ringbound.engine.jit.threads import available_cores

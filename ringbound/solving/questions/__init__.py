@@ -1,5 +1,5 @@
 """The questions after "solve": what costs what, why nothing is feasible, the least bad plan, and the alternatives."""
 
-from ringbound.questions.explaining import explain
+from ringbound.solving.questions.explaining import explain
 
 __all__ = ["explain"]

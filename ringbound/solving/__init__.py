@@ -1,0 +1,1 @@
+"""`solve` and `improving`, and the questions that are asked after solving."""
