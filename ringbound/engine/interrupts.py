@@ -4,11 +4,13 @@ Python raises `KeyboardInterrupt` in whatever line happens to run. Inside an imp
 inside a call back from Numba or HiGHS it is taken for another failure.
 """
 
+import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 _ECHO_SECONDS = 1.0  # `timeout` signals its command twice, and a launcher may pass on what the terminal sent too
@@ -19,6 +21,7 @@ class _Hold(threading.local):
 
     depth = 0
     pending = False
+    cancelled: threading.Event | None = None  # set when the thread that this one works for is interrupted
 
     def __enter__(self) -> None:
         self.depth += 1
@@ -31,6 +34,12 @@ class _Hold(threading.local):
 
 
 hold = _Hold()
+abandoned: list[Any] = []  # the futures of foreign calls that were interrupted, and went on
+
+
+def asked_to_stop() -> bool:
+    """Whether a signal waits for this thread, or has reached the one that it works for."""
+    return hold.pending or (hold.cancelled is not None and hold.cancelled.is_set())
 
 
 def _interrupt(*_: object) -> None:
@@ -65,6 +74,11 @@ def exiting_on_signals() -> Iterator[None]:
     finally:
         for number in ours:
             signal.signal(number, signal.SIG_IGN if code else usual[number])
+    if code and not all(call.done() for call in abandoned):  # Python would wait for them
+        for stream in sys.stdout, sys.stderr:
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(code)
     if code:
         raise SystemExit(code)
 

@@ -27,6 +27,7 @@ class Progress(NamedTuple):
     | `note`       | a remark, for `Result.notes`                                                |
     | `metrics`    | what the runtime fills in                                                   |
     | `beliefs`    | in inference, a vector for each own variable, by its index in the problem   |
+    | `amounts`    | the best amounts so far, shaped like `net.moved`, for a later run's start   |
 
     The driver keeps the best assignment. One that comes without its `cost` always replaces the one before, because
     nobody has paid to know which is better.
@@ -39,6 +40,7 @@ class Progress(NamedTuple):
     note: str | None = None
     metrics: Mapping[str, Any] | None = None
     beliefs: Mapping[int, Array] | None = None
+    amounts: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import highspy
 import pulp
 
-from ringbound.engine import interrupts
+from ringbound.engine.foreign import run_highs
 from ringbound.errors import RingboundError
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
@@ -48,11 +48,7 @@ class Outcome:
 
 class _Interruptible(pulp.HiGHS):  # type: ignore[misc]
     def callSolver(self, lp: Any) -> None:
-        """Python sees Ctrl-C only while it runs, so HiGHS is made to ask now and then."""
-        for moment in (lp.solverModel.cbMipInterrupt, lp.solverModel.cbIpmInterrupt):
-            moment.subscribe(lambda event: event.interrupt(interrupts.hold.pending))
-        with interrupts.deferred():  # HiGHS would take an exception for its own failure
-            super().callSolver(lp)
+        run_highs(lp.solverModel)
 
 
 class Program:

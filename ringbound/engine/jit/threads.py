@@ -2,8 +2,11 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
+
+from ringbound.engine import interrupts
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -37,9 +40,18 @@ def side_by_side(calls: Sequence[Callable[[], T]]) -> list[T]:
     """The first call runs in this thread, and each other in one of its own."""
     if len(calls) == 1:
         return [calls[0]()]
-    others = [_pool(os.getpid()).submit(call) for call in calls[1:]]
+    cancelled = threading.Event()
+    others = [_pool(os.getpid()).submit(_until, cancelled, call) for call in calls[1:]]
     try:
-        first = calls[0]()
+        return [calls[0](), *(future.result() for future in others)]
+    except KeyboardInterrupt:
+        cancelled.set()
+        raise
     finally:
-        rest = [future.result() for future in others]
-    return [first, *rest]
+        for future in others:
+            future.exception()  # waits
+
+
+def _until(cancelled: threading.Event, call: Callable[[], T]) -> T:
+    interrupts.hold.cancelled = cancelled
+    return call()
