@@ -15,6 +15,9 @@ Parameters = Annotated[
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop after this long.")]
 Iterations = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many iterations.")]
+Cycles = Annotated[
+    int | None, typer.Option(metavar="N", help="Stop at this many cycles after set-up, on runtimes that count them.")
+]
 Gap = Annotated[
     str | None,
     typer.Option(metavar="G", help="Stop at this gap: a number, or a share such as 5%. It may never be met."),

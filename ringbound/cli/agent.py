@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ringbound.cli._options import Gap, Iterations, Json, Parameters, Seed, SemiringName, TimeLimit, key_values
+from ringbound.cli._options import Cycles, Gap, Iterations, Json, Parameters, Seed, SemiringName, TimeLimit, key_values
 from ringbound.cli._printing import print_json, remark
 
 
@@ -19,6 +19,7 @@ def command(
     semiring: SemiringName = None,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
+    cycles: Cycles = None,
     gap: Gap = None,
     seed: Seed = 0,
     threads: Annotated[int, typer.Option(metavar="N", help="How many cores to use.")] = 1,
@@ -60,6 +61,7 @@ def command(
                     parameters=settings,
                     time_limit=time_limit,
                     iterations=iterations,
+                    cycles=cycles,
                     gap=gap,
                     seed=seed,
                     threads=threads,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ringbound.cli._options import Gap, Iterations, Json, Seed, Threads, TimeLimit, option_group
+from ringbound.cli._options import Cycles, Gap, Iterations, Json, Seed, Threads, TimeLimit, option_group
 from ringbound.cli._printing import print_json, remark
 from ringbound.cli._reading import Load, loader
 from ringbound.cli._runtime import chooses_runtime
@@ -36,6 +36,7 @@ def command(
     sweep: Annotated[list[str] | None, _option("KEY=A,B", "Vary a generator's option, or a parameter.")] = None,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
+    cycles: Cycles = None,
     gap: Gap = None,
     seeds: Annotated[int, typer.Option(metavar="N", min=1, help="Repeat with this many seeds, from --seed on.")] = 1,
     seed: Seed = 0,
@@ -88,6 +89,7 @@ def command(
         jobs = available_cores() if (not files or jobs_on != "processes") and shares_cores(runtime) else 1
     options: dict[str, Any] = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "threads": threads}
     options |= {
+        "cycles": cycles,
         "optimum_time": optimum_time,
         "warm_up": True if warm_up is None and "time" in (against, measure) else warm_up,
     }

@@ -6,7 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ringbound.cli._options import Gap, Iterations, Json, Parameters, Seed, SemiringName, Threads, TimeLimit, key_values
+from ringbound.cli._options import (
+    Cycles,
+    Gap,
+    Iterations,
+    Json,
+    Parameters,
+    Seed,
+    SemiringName,
+    Threads,
+    TimeLimit,
+    key_values,
+)
 from ringbound.cli._parts import reads_problem_or_parts
 from ringbound.cli._printing import print_json, remark
 from ringbound.cli._runtime import chooses_runtime
@@ -47,6 +58,7 @@ def command(
     ] = False,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
+    cycles: Cycles = None,
     gap: Gap = None,
     seed: Seed = 0,
     threads: Threads = None,
@@ -84,13 +96,14 @@ def command(
             paragraph(f"warning: only the last -a is run, {algorithm[-1]}. To run several, use `ringbound compare`.")
         )
     chosen, settings = with_rule(algorithm[-1] if algorithm else None, rule, key_values(parameters))
-    seconds, reading = Limits.of(time_limit, iterations, gap).seconds, clock.now() - _PROCESS_STARTED
+    seconds, reading = Limits.of(time_limit, iterations, gap, cycles).seconds, clock.now() - _PROCESS_STARTED
     time_limit, notes = _time_left(seconds, reading)
     options: dict[str, Any] = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed}
     driver = begin(
         problem,
         chosen,
         parameters=settings,
+        cycles=cycles,
         threads=threads,
         runtime=runtime,
         certify=bool(certificate),

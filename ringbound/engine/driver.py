@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.proof import Proof
 from ringbound.engine.problem.result import Interrupted, Point, Result, Status, Stop
-from ringbound.engine.runtime import Progress, RunFailed
+from ringbound.engine.runtime import OutOfCycles, Progress, RunFailed
 from ringbound.errors import InputError, UsageError, explained
 
 DEFAULT_SECONDS = 10.0
@@ -32,20 +32,36 @@ class Limits:
     iterations: int | None = None
     gap: float | None = None
     relative: bool = False
+    cycles: int | None = None
 
     @classmethod
-    def of(cls, seconds: float | None, iterations: int | None, gap: float | str | None) -> Self:
+    def of(
+        cls, seconds: float | None, iterations: int | None, gap: float | str | None, cycles: int | None = None
+    ) -> Self:
         """Checked limits, with the default time if there is no other. `gap` may be text such as "5%"."""
         relative = isinstance(gap, str) and gap.strip().endswith("%")
         try:
             size = None if gap is None else float(str(gap).strip().removesuffix("%")) / (100 if relative else 1)
         except ValueError:
             raise UsageError(f"the gap is a number or a percentage such as 5%, not {gap!r}") from None
-        for name, limit, least in (("time limit", seconds, 0), ("iteration limit", iterations, 1), ("gap", size, 0)):
+        given = {"time limit": seconds, "iteration limit": iterations, "cycle limit": cycles, "gap": size}
+        for (name, limit), least in zip(given.items(), (0, 1, 1, 0), strict=True):
             if limit is not None and not limit >= least:
                 raise UsageError(f"the {name} must be at least {least}, not {limit}")
-        unlimited = seconds is None and iterations is None and gap is None
-        return cls(DEFAULT_SECONDS if unlimited else seconds, iterations, size, relative)
+        unlimited = all(limit is None for limit in given.values())
+        return cls(DEFAULT_SECONDS if unlimited else seconds, iterations, size, relative, cycles)
+
+    def without_cycles(self, runtime: str) -> tuple[Self, list[str]]:
+        """The limits on a runtime that counts no cycles, with a note if that drops one. The only limit cannot be."""
+        if self.cycles is None:
+            return self, []
+        if self.seconds is None and self.iterations is None and self.gap is None:
+            raise UsageError(
+                f"the {runtime} runtime does not count cycles, as the runtimes agents and dask do; "
+                "give it a time limit or iterations"
+            )
+        note = f"The {runtime} runtime does not count cycles, so the limit of {self.cycles:,} cycles did not apply."
+        return replace(self, cycles=None), [note]
 
 
 class Distant(ABC):
@@ -146,6 +162,8 @@ class Driver:
         try:
             with closing(self._run):
                 for progress in self._run:
+                    if self.limits.cycles and (progress.metrics or {}).get("cycles", 0) > self.limits.cycles:
+                        raise OutOfCycles
                     with interrupts.hold:  # or a bound could be left without its proof
                         improved = self._take(progress)
                     if self._distant is not None and self._distant.due:
@@ -157,10 +175,10 @@ class Driver:
                         self._history.append(self._point())
                         notices.standing((self._history[-1].value, self._history[-1].bound))
                         yield self._history[-1]
-        except OutOfTime:
-            self._stopped = "time limit"
+        except (OutOfTime, OutOfCycles) as limit:
+            self._stopped = "time limit" if isinstance(limit, OutOfTime) else "cycle limit"
             if not self._iterations:
-                self._notes.append("The time limit passed before the first iteration ended.")
+                self._notes.append(f"The {self._stopped} passed before the first iteration ended.")
 
     def run(self) -> Result:
         for _ in self:
@@ -301,6 +319,9 @@ class Driver:
                 return "gap reached"
         if self._iterations == limits.iterations:
             return "iteration limit"
+        if self._iterations == limits.cycles and not any(map((self._metrics or {}).get, ("cycles", "messages"))):
+            self._notes.append("Nothing was sent, so each iteration was taken for one cycle.")
+            return "cycle limit"
         # Do not start an iteration that would overrun by much. A single slow one may just have loaded a kernel.
         return "time limit" if self.clock.remaining <= max(min(self._steps) - 0.1, 0) else None
 

@@ -45,13 +45,21 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """What every host's `Network` is made with. Without a `semiring`, it works on the problem's costs."""
+    """What every host's `Network` is made with. Without a `semiring`, it works on the problem's costs.
+
+    A runtime may raise `OutOfCycles` in an iteration that has gone past `cycles`, since the driver would discard it.
+    """
 
     clock: Clock
     seed: int = 0
     threads: int = 1
     certify: bool = False
     semiring: Semiring | None = None
+    cycles: int | None = None
+
+
+class OutOfCycles(Exception):
+    """Unwinds an iteration that cannot end within the limit on cycles. The driver catches it."""
 
 
 Program = Callable[[Network], Iterator[Progress]]

@@ -43,6 +43,7 @@ class Options(TypedDict, total=False):
     parameters: Mapping[str, Any] | None
     time_limit: float | None
     iterations: int | None
+    cycles: int | None
     gap: float | str | None
     seed: int
     threads: int | None
@@ -59,8 +60,8 @@ def solve(problem: Problem, algorithm: str | Rule | None = None, **options: Unpa
 
     - `algorithm`: a name, or a rule to run as a Lagrangian relaxation. Default: `auto`; on agents or Dask, `qr+`.
     - `parameters`: the algorithm's own, such as `{"damping": 0.5}`.
-    - `time_limit` (seconds), `iterations`, `gap` (a number, or text such as "5%"): the run stops at the first one met,
-      and without any after 10 s.
+    - `time_limit` (seconds), `iterations`, `gap` (a number, or text such as "5%"), `cycles` (after set-up, on simulated
+      agents or Dask): the run stops at the first one met, and without any after 10 s.
     - `seed`, `threads` (default: all cores), `runtime` ("local", "agents", "dask", or a configured runtime).
     - `initial`: an assignment, or an earlier result, for searches to start from.
     - `certify`: keep the proof of the bound, from which a certificate is made.
@@ -94,7 +95,7 @@ def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any)
 
     require_problem(problem)
     _require_combinable(best, relax, options)
-    seconds = Limits.of(options.pop("time_limit", None), options.get("iterations"), None).seconds
+    seconds = Limits.of(options.pop("time_limit", None), options.get("iterations"), None, options.get("cycles")).seconds
     problem, notes = _in_semiring(problem, options.pop("semiring", None))
     problem, certify = _starting_from(problem, options.pop("initial", None)), options.pop("certify", False)
 
@@ -160,6 +161,7 @@ def start(
     parameters: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
+    cycles: int | None = None,
     gap: float | str | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -170,9 +172,12 @@ def start(
 ) -> Driver:
     """The driver of a run that has not begun yet."""
     require_problem(problem)
-    limits = Limits.of(time_limit, iterations, gap)
+    limits = Limits.of(time_limit, iterations, gap, cycles)
     runtime_name, run = find_runtime(runtime)
     problem, notes = _in_semiring(problem, semiring)
+    if not getattr(run, "counts_cycles", False):
+        limits, dropped = limits.without_cycles(runtime_name)
+        notes += dropped
     if certify:
         problem.require_sums("a certificate")
     algorithm = algorithm or (
@@ -185,7 +190,9 @@ def start(
         problem.units.semiring.require(law, chosen.name)
     if threads is not None and threads < 1:
         raise UsageError(f"the number of threads must be at least 1, not {threads}")
-    settings = Settings(Clock(limits.seconds), seed % 2**32, threads or available_cores(), certify)
+    settings = Settings(
+        Clock(limits.seconds), seed % 2**32, threads or available_cores(), certify, cycles=limits.cycles
+    )
     started, program = _starting_from(problem, initial), chosen.program(parameters or {})
     if problem.diagrams and not chosen.wide:
         progress = without_hidden(problem, run(expanded(started), program, settings))

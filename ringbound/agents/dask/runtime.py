@@ -57,6 +57,7 @@ class Dask:
     tls_key: str | None = None
     timeout: float = 15.0
     name: ClassVar[str] = "dask"
+    counts_cycles: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         look_up("partition", self.partition, PARTITIONS)

@@ -45,6 +45,7 @@ class Simulator:
     planning: Planning = "distributed"
     log: str | os.PathLike[str] | None = None
     name: ClassVar[str] = "agents"
+    counts_cycles: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         parse_delay(self.delay)
@@ -65,7 +66,7 @@ class Simulator:
         parts = list(split(Part.whole(problem, settings.semiring), host))
         with self._logging(names) as log:
             medium = Medium(self.delay, self.loss, settings.seed)
-            with closing(World(names, medium, self.direct, self.check_time, settings.clock, log)) as world:
+            with closing(World(names, medium, self.direct, self.check_time, settings, log)) as world:
                 for progress in self._run(world, parts, program, settings):
                     yield progress._replace(metrics=world.metrics())
 

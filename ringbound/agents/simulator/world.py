@@ -7,6 +7,7 @@ earliest event happens once no agent can run.
 
 import heapq
 import itertools
+import math
 import operator
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
@@ -19,10 +20,9 @@ from ringbound.agents.simulator.accounts import Ledger, Log
 from ringbound.agents.simulator.delivery import MAX_ATTEMPTS, Medium
 from ringbound.agents.simulator.endpoint import Endpoint, Mailbox, Message
 from ringbound.agents.transport.wire import Raw, decode
-from ringbound.engine.clock import Clock
 from ringbound.engine.counting import reader
 from ringbound.engine.gc_pause import gc_paused
-from ringbound.engine.runtime import Progress, RunFailed
+from ringbound.engine.runtime import OutOfCycles, Progress, RunFailed, Settings
 from ringbound.errors import UsageError
 
 _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 64
@@ -33,10 +33,11 @@ class World:
     """With `direct`, every message takes one hop."""
 
     def __init__(
-        self, names: list[str], medium: Medium, direct: bool, check_time: float, clock: Clock, log: Log | None
+        self, names: list[str], medium: Medium, direct: bool, check_time: float, settings: Settings, log: Log | None
     ) -> None:
         self.direct = direct
-        self.names, self.medium, self.check_time, self.clock, self.log = names, medium, check_time, clock, log
+        self.names, self.medium, self.check_time, self.clock, self.log = names, medium, check_time, settings.clock, log
+        self._most_cycles = settings.cycles or math.inf
         self.plain_delay = None if log else medium.fixed_delay
         self.links: list[Endpoint] = []
         self.ledgers = Ledger(), Ledger()  # solving, set-up
@@ -63,6 +64,8 @@ class World:
         (ready.popleft() if self._turns > 0 and ready and ready[0] else self._scheduler).switch()
 
     def wait(self, link: Endpoint, box: Mailbox) -> None:
+        if link.cycle > self._most_cycles and not link.in_setup:
+            raise OutOfCycles
         link.awaited = box
         self.pause()
 

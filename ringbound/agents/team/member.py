@@ -90,6 +90,7 @@ class Member:
         parameters: Mapping[str, Any] | None = None,
         time_limit: float | None = None,
         iterations: int | None = None,
+        cycles: int | None = None,
         gap: float | str | None = None,
         seed: int = 0,
         threads: int = 1,
@@ -104,7 +105,7 @@ class Member:
         """
         if threads < 1:
             raise UsageError(f"the number of threads must be at least 1, not {threads}")
-        limits, seed = Limits.of(time_limit, iterations, gap), seed % 2**32
+        (limits, notes), seed = Limits.of(time_limit, iterations, gap, cycles).without_cycles("network"), seed % 2**32
         folder, plan = replace(self.folder, problem=self._problem(semiring)), look_up("planning", planning, PLANNINGS)
         chosen = _chosen(algorithm, folder.problem)
         program, terms = chosen.program(parameters or {}), terms_of(chosen, parameters or {}, seed=seed, planning=plan)
@@ -123,6 +124,7 @@ class Member:
             raise session.refusal or UsageError(reason.text)
         nothing = Result(folder.problem, chosen.name, "unknown", None, None, None, 0, 0.0)
         result = _own(folder, driver.agreed(session.settled, reason) if driver else nothing, reason)
+        result = replace(result, notes=(*notes, *result.notes))
         self._last = result.assignment or self._last
         if session.interrupted:
             raise Interrupted(result)

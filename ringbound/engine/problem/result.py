@@ -13,7 +13,9 @@ from ringbound.engine.problem.definition import Sense
 from ringbound.engine.problem.proof import Proof
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-Stop = Literal["solved", "finished", "time limit", "iteration limit", "gap reached", "interrupted", "failed"]
+Stop = Literal[
+    "solved", "finished", "time limit", "iteration limit", "cycle limit", "gap reached", "interrupted", "failed"
+]
 
 
 class Point(NamedTuple):
