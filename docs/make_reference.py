@@ -29,7 +29,9 @@ PATTERNS = {
 # Each heading's modules, with the names that they offer.
 SECTIONS = {
     "Factors": {"": "Factor Factor.sizes Factor.given Factor.best Factor.item Factor.aligned Factor.scaled"},
-    "Operators": {"": "combine marginalize filter reparameterize normalize pairwise eliminate"},
+    "Operators": {
+        "": "combine marginalize filter reparameterize normalize pairwise eliminate exp log minimum maximum where"
+    },
     "Rules": {"": "rule damped", ".engine.rules.definition": "Rule.using Context"},
     "What an algorithm gets": {
         ".engine.network": "Network planned",

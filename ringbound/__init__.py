@@ -12,11 +12,16 @@ if TYPE_CHECKING:
     from ringbound.engine.algebra.elimination import eliminate as eliminate
     from ringbound.engine.algebra.factor import Factor as Factor
     from ringbound.engine.algebra.operators import combine as combine
+    from ringbound.engine.algebra.operators import exp as exp
     from ringbound.engine.algebra.operators import filter as filter
+    from ringbound.engine.algebra.operators import log as log
     from ringbound.engine.algebra.operators import marginalize as marginalize
+    from ringbound.engine.algebra.operators import maximum as maximum
+    from ringbound.engine.algebra.operators import minimum as minimum
     from ringbound.engine.algebra.operators import normalize as normalize
     from ringbound.engine.algebra.operators import pairwise as pairwise
     from ringbound.engine.algebra.operators import reparameterize as reparameterize
+    from ringbound.engine.algebra.operators import where as where
     from ringbound.engine.handlers import Agent as Agent
     from ringbound.engine.problem import Problem as Problem
     from ringbound.engine.problem.result import Interrupted as Interrupted
@@ -49,7 +54,19 @@ _EXPORTS = {
     "engine.algebra.elimination": ["eliminate"],
     "engine.algebra.factor": ["Factor"],
     "engine.handlers": ["Agent"],
-    "engine.algebra.operators": ["combine", "filter", "marginalize", "normalize", "pairwise", "reparameterize"],
+    "engine.algebra.operators": [
+        "combine",
+        "filter",
+        "marginalize",
+        "normalize",
+        "pairwise",
+        "reparameterize",
+        "exp",
+        "log",
+        "maximum",
+        "minimum",
+        "where",
+    ],
     "engine.problem": ["Problem"],
     "engine.problem.result": ["Interrupted", "Result"],
     "engine.rules.definition": ["damped", "rule"],

@@ -5,17 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from oracle import all_totals, small_problem
+from oracle import all_totals
+from sweeping import dense, pairwise_problem, swept
 
 from ringbound import Factor, Problem, combine, damped, filter, marginalize, rule, solve
 from ringbound.algorithms.message_passing.max_sum import damped_messages, messages
 from ringbound.algorithms.rules import RULES
-from ringbound.engine.network import Network
 from ringbound.engine.patterns.sweep import held_by_factor, sweep
 from ringbound.engine.patterns.totals import dual_bound
-from ringbound.engine.problem.part import Part
 from ringbound.errors import RuleError, UsageError
-from ringbound.semiring import LOG_SUM_EXP, MAX_PRODUCT, MIN_MAX, MIN_SUM, SUM_PRODUCT, Semiring
+from ringbound.semiring import LOG_SUM_EXP, MAX_PRODUCT, MIN_MAX, SUM_PRODUCT, Semiring
 
 
 @rule(site="variable", schedule="simultaneous")
@@ -53,25 +52,6 @@ ALL_RULES = {
     "damped trw-s": damped(RULES["trw-s"], 0.3),
     "shrinking": shrinking_steps,
 }
-
-
-def swept(problem, update, sweeps=3, reference=False, semiring=MIN_SUM, threads=1):
-    net = Network(Part.whole(problem, semiring), threads=threads)
-    for _ in range(sweeps):
-        sweep(net, update, reference)
-    return net
-
-
-def dense(seed, **options):
-    return small_problem(seed, variables=5, factors=12, **options)
-
-
-def pairwise_problem(variables, factors, size, seed=0):
-    rng = np.random.default_rng(seed)
-    first = rng.integers(variables, size=factors)
-    scopes = np.column_stack([first, (first + rng.integers(1, variables, factors)) % variables])
-    values = rng.integers(100, size=factors * size * size)
-    return Problem(np.full(variables, size), np.arange(factors + 1) * 2, scopes, np.arange(factors) * size**2, values)
 
 
 @pytest.mark.parametrize("name", ALL_RULES)

@@ -123,5 +123,11 @@ class Combination(Table):
     def _filter(self, total: Any, bound: Any) -> Any:
         return combine(*self.factors)._filter(total, bound)
 
+    def _soft_marginalize(self, onto: frozenset[Hashable], temperature: Any) -> Any:
+        return combine(*self.factors)._soft_marginalize(onto, temperature)
+
+    def _map(self, primitive: str, *operands: Any) -> Any:
+        return combine(*self.factors)._map(primitive, *operands)
+
     def _constant(self, value: Any) -> Any:
         return self.factors[0]._constant(value)

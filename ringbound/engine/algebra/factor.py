@@ -1,17 +1,27 @@
 """A table over named variables, held in a NumPy array."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from ringbound.engine.algebra.table import Scope, Table
+from ringbound.engine.algebra.table import COLDEST, Scope, Table, soft_minimum
 from ringbound.engine.arrays import Array
 from ringbound.engine.counting import Watched
 from ringbound.engine.display import as_html, as_text, listing, preview
+from ringbound.engine.jit.elementary import ARRAYS, exponential, logarithm
 from ringbound.errors import UsageError
 from ringbound.semiring import MIN_SUM, Semiring
+
+_ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    "exp": lambda x: exponential(x, ARRAYS),
+    "log": lambda x: logarithm(x, ARRAYS),
+    "minus": np.subtract,
+    "scaled": np.multiply,
+    "if_less": ARRAYS.if_less,
+    "if_equal": lambda a, b, then, otherwise: np.where(a == b, then, otherwise),
+}
 
 
 class Factor(Table):
@@ -121,6 +131,26 @@ class Factor(Table):
         dropped = tuple(axis for axis, variable in enumerate(self.scope) if variable not in onto)
         return self._like([v for v in self.scope if v in onto], self.semiring.sum(self.table, dropped))
 
+    def _soft_marginalize(self, onto: frozenset[Hashable], temperature: Any) -> Any:
+        kept = [variable for variable in self.scope if variable in onto]
+
+        def total(weights: Factor) -> Any:  # one entry after another, as a kernel adds them
+            rows = weights.aligned([*(variable for variable in self.scope if variable not in onto), *kept])
+            return self._like(kept, np.add.accumulate(rows.reshape(-1, *rows.shape[rows.ndim - len(kept) :]))[-1])
+
+        coldness = 1 / max(temperature, COLDEST)
+        return soft_minimum(self, self._marginalize(onto), total, temperature, coldness, self.semiring)
+
+    def _map(self, primitive: str, *operands: Any) -> Any:
+        scope = list(joint_sizes([each for each in operands if isinstance(each, Table)]))  # type: ignore[misc]
+        arrays = (each.aligned(scope) if hasattr(each, "aligned") else each for each in operands)
+        with np.errstate(all="ignore"):
+            return self._like(scope, _ON_ARRAYS[primitive](*arrays))
+
+    def _flags(self, low: Any, high: Any, if_less: float) -> Any:
+        flags = super()._flags(low, high, if_less)
+        return _Comparison(flags.scope, flags.table, self.semiring)
+
     def _filter(self, total: "Factor", bound: Any) -> Self:
         self.semiring.require("better", "filtering")
         limit = bound.item() if isinstance(bound, Factor) else bound
@@ -129,6 +159,13 @@ class Factor(Table):
 
     def _constant(self, value: Any) -> Self:
         return self._like(self.scope if np.ndim(value) else (), value)
+
+
+class _Comparison(Factor):
+    def __bool__(self) -> bool:
+        if self.table.size != 1:
+            raise TypeError("a comparison of tables holds for some entries and not for others; use where(test, a, b)")
+        return bool(self.item())
 
 
 def not_positions(factor: Factor, values: Mapping[Any, Any]) -> Exception:

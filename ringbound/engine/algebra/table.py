@@ -4,14 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Self
 
+from ringbound.errors import UsageError
+from ringbound.semiring import Semiring
+
 Scope = tuple[Any, ...]
+COLDEST = 1e-300  # stands for a temperature of 0 in a division
 
 
 class Table(ABC):
     """A function of the variables in `scope`.
 
     Arithmetic is spelt as in min-sum and means the same in every semiring: `f + g` combines, `f - g` takes `g` out
-    again, and `f * k` and `f / k` take a share.
+    again, and `f * k` and `f / k` take a share. A comparison gives a table of 1 and 0, for `where`.
     """
 
     scope: Scope
@@ -34,6 +38,28 @@ class Table(ABC):
 
     @abstractmethod
     def _constant(self, value: Any) -> Self: ...
+
+    def _map(self, primitive: str, *operands: Any) -> Any:
+        """A function of `jit.primitives`, entry by entry, on tables like this one and on numbers."""
+        raise TypeError(f"a {type(self).__name__} has no entries to work on")
+
+    def _soft_marginalize(self, onto: frozenset[Hashable], temperature: Any) -> Any:
+        raise TypeError(f"a {type(self).__name__} has no soft minimum")
+
+    def _flags(self, low: Any, high: Any, if_less: float) -> Any:
+        return self._map("if_less", low, high, if_less, 1 - if_less)
+
+    def __lt__(self, other: Any) -> Any:
+        return self._flags(self, other, 1.0)
+
+    def __gt__(self, other: Any) -> Any:
+        return self._flags(other, self, 1.0)
+
+    def __le__(self, other: Any) -> Any:
+        return self._flags(other, self, 0.0)
+
+    def __ge__(self, other: Any) -> Any:
+        return self._flags(self, other, 0.0)
 
     def _pairwise(self, update: Callable[[Self, Self], tuple[Self, Self]], tables: Sequence[Self]) -> list[Self]:
         current = list(tables)
@@ -70,3 +96,19 @@ class Table(ABC):
 
     def __neg__(self) -> Self:
         return self * -1
+
+
+def soft_minimum(
+    table: Table, least: Table, total: Callable[[Any], Table], temperature: Any, coldness: Any, semiring: Semiring
+) -> Any:
+    """Soften `least`, a marginal of `table`. `total` sums over the same variables; `coldness` is 1 / temperature."""
+    sign = direction(semiring)
+    weights = table._map("exp", table._map("scaled", table._map("minus", least, table), coldness * sign))
+    return least - table._map("scaled", table._map("log", total(weights)), temperature * sign)
+
+
+def direction(semiring: Semiring) -> float:
+    """1 where sums are minimised, and -1 where they are maximised."""
+    if not (semiring.additive and semiring.better):
+        raise UsageError(f"a temperature needs min-sum or max-sum, not the {semiring.name} semiring")
+    return 1.0 if semiring.zero > 0 else -1.0

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ringbound.engine.arrays import Floats, Ints
+from ringbound.engine.jit.elementary import NUMBERS, exponential, logarithm
 from ringbound.semiring import MIN_SUM
 
 T = TypeVar("T")
@@ -42,6 +43,37 @@ def element(number: Any) -> Any:
 
 def if_better(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return then if better(a, b) else otherwise
+
+
+def exp(x: Any) -> Any:
+    """The same bits whether a kernel is interpreted or compiled, which `math.exp` does not promise."""
+    return exponential(float(x), NUMBERS)
+
+
+def log(x: Any) -> Any:
+    """As `exp`. It gives minus infinity for 0, and NaN below."""
+    return logarithm(float(x), NUMBERS)
+
+
+# Plain arithmetic, whatever the semiring, under the names that it has in vector kernels.
+def added(a: Any, b: Any) -> Any:
+    return a + b
+
+
+def minus(a: Any, b: Any) -> Any:
+    return a - b
+
+
+def scaled(a: Any, b: Any) -> Any:
+    return a * b
+
+
+def if_less(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return then if a < b else otherwise
+
+
+def if_equal(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    return then if a == b else otherwise
 
 
 def if_movable(amount: Any, then: Any, otherwise: Any) -> Any:

@@ -224,10 +224,13 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "times": lambda builder, a, b: builder.fadd(a, b),
     "divide": lambda builder, a, b: _unless_forbidden(builder, a, builder.fsub(a, b)),
     "power": lambda builder, a, k: _unless_forbidden(builder, a, builder.fmul(a, k)),
-    # `divide` and `power` where nothing is forbidden
+    "added": lambda builder, a, b: builder.fadd(a, b),
+    "ratio": lambda builder, a, b: builder.fdiv(a, b),
     "minus": lambda builder, a, b: builder.fsub(a, b),
     "scaled": lambda builder, a, b: builder.fmul(a, b),
     "if_better": lambda builder, a, b, then, other: builder.select(builder.fcmp_ordered("<", a, b), then, other),
+    "if_less": lambda builder, a, b, then, other: builder.select(builder.fcmp_ordered("<", a, b), then, other),
+    "if_equal": lambda builder, a, b, then, other: builder.select(builder.fcmp_ordered("==", a, b), then, other),
     "if_movable": _if_movable,
 }
 PRIMITIVES = {name: _entrywise(name, compute) for name, compute in _OPERATIONS.items()} | {

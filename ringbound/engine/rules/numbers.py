@@ -14,7 +14,15 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NoReturn
 
+from ringbound.semiring import Semiring
+
 EACH = -1
+_ON_NUMBERS = {
+    "exp": "exp({0})",
+    "log": "log({0})",
+    "if_less": "({2} if {0} < {1} else {3})",
+    "if_equal": "({2} if {0} == {1} else {3})",
+}
 
 
 class Untraceable(Exception):
@@ -53,6 +61,7 @@ class Tape:
     """The expressions of one trace. Equal ones are made once."""
 
     copies: int
+    semiring: Semiring
     nodes: dict[Any, Node] = field(default_factory=dict)
     doubt: str | None = None
 
@@ -118,7 +127,7 @@ def number_term(value: Any) -> Term:
 
 
 def refuse_branch(_: Any) -> NoReturn:
-    raise Untraceable("it branches on a value that is only known when it runs; multiply by a flag, or use min or max")
+    raise Untraceable("it branches on a value that is only known when it runs; use where(test, a, b), min or max")
 
 
 def _operator(code: str) -> Callable[..., Any]:
@@ -139,10 +148,15 @@ class Number:
     def __array_ufunc__(self, function: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         if method != "__call__" or keywords or function.nout != 1:
             return NotImplemented
+        if function.__name__ in _ON_NUMBERS:
+            return self._map(function.__name__, *inputs)
         slots = ", ".join(f"{{{k}}}" for k in range(len(inputs)))
         return Number(
             tape().apply(f"(1.0 * np.{function.__name__}({slots}))", *map(number_term, inputs), kind="number")
         )
+
+    def _map(self, primitive: str, *operands: Any) -> "Number":
+        return Number(tape().apply(_ON_NUMBERS[primitive], *map(number_term, operands), kind="number"))
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, Number) and "np." in _flag(self) + _flag(other) and _flag(self) and _flag(other):

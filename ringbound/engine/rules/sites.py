@@ -143,7 +143,7 @@ class Unread(Table):
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise RuleError("a formula may ask a factor f only for marginalize(f, onto=variable) or f.given(others)")
 
-    _combine = _divide = _power = _filter = _constant = _refuse
+    _combine = _divide = _power = _filter = _constant = _map = _soft_marginalize = _refuse
 
 
 class View(NamedTuple):

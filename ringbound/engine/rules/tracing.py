@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Self
 
-from ringbound.engine.algebra.table import Table
+from ringbound.engine.algebra.operators import maximum
+from ringbound.engine.algebra.table import COLDEST, Table, soft_minimum
 from ringbound.engine.rules.definition import Context, Formula, Rule
 from ringbound.engine.rules.loops import LoopWriter
 from ringbound.engine.rules.numbers import (
@@ -37,7 +38,7 @@ class Traced(Table):
         self.terms = terms
         self.scope = tuple(sorted({axis for node, _ in terms for axis in node.axes} - {EACH}))
 
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = lambda self, *_: refuse_branch(self)
+    __bool__ = refuse_branch
     __getattr__ = refuse_attribute
 
     @cached_property
@@ -63,11 +64,25 @@ class Traced(Table):
         return self._apply("power({0}, {1})", number_term(exponent))
 
     def _marginalize(self, onto: frozenset[Hashable]) -> Self:
+        return self._reduce(onto, "plus({0}, {1})", "ZERO")
+
+    def _soft_marginalize(self, onto: frozenset[Hashable], temperature: Any) -> Any:
+        def total(weights: Traced) -> Traced:
+            return weights._reduce(onto, "added({0}, {1})", "0.0")
+
+        coldness = 1 / maximum(temperature, COLDEST)
+        return soft_minimum(self, self._marginalize(onto), total, temperature, coldness, tape().semiring)
+
+    def _map(self, primitive: str, *operands: Any) -> Self:
+        slots = ", ".join(f"{{{k}}}" for k in range(len(operands)))
+        return type(self)(tape().apply(f"{primitive}({slots})", *(self._as_table(each).term for each in operands)))
+
+    def _reduce(self, onto: frozenset[Hashable], code: str, start: str) -> Self:
         if onto.issuperset(self.scope):
             return self
         node, copy = self.term
         kept = [axis for axis in node.axes if axis == EACH or axis in onto]
-        return type(self)((tape().node("reduce", "plus({0}, {1})", [node], kept, "ZERO"), copy))
+        return type(self)((tape().node("reduce", code, [node], kept, start), copy))
 
     def _filter(self, total: "Traced", bound: Any) -> Self:
         return self._apply("if_better({1}, {2}, {0}, ZERO)", total.term, self._as_table(bound).term)
@@ -124,7 +139,7 @@ def traced_context(rule: Formula, **lists: Any) -> Context:
 
 @contextmanager
 def tracing(rule: Formula, semiring: Semiring, copies: int) -> Iterator[Tape]:
-    record = Tape(copies)
+    record = Tape(copies, semiring)
     token = current_tape.set(record)
     try:
         yield record
