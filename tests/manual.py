@@ -42,13 +42,13 @@ def run_commands(text, ringbound):
     return printed
 
 
-def run_examples(page, ringbound, monkeypatch):
+def run_examples(examples, ringbound, monkeypatch):
     """Yield each block in turn, with what it printed if it is an example."""
     # What a page registers must not leak into other tests.
     monkeypatch.setattr(registry, "_registered", registry.algorithms())
     monkeypatch.setenv("COLUMNS", "80")
     namespace = {"__name__": "example"}
-    for number, (language, text) in enumerate(blocks(page)):
+    for number, (language, text) in enumerate(examples):
         assert language in ("python", "sh", "text", "yaml", "json", "xml")
         printed = None
         if language == "sh":
@@ -62,15 +62,10 @@ def run_examples(page, ringbound, monkeypatch):
         yield language, text, printed
 
 
-def run_page(page, ringbound, monkeypatch):
-    """Only run the examples, as for an earlier release's manual, whose wording may have changed since."""
-    list(run_examples(page, ringbound, monkeypatch))
-
-
 def check_page(page, ringbound, monkeypatch, exempt=()):
     """Run the examples and compare every shown output, but for blocks that start with a text in `exempt`."""
     outputs = []
-    for language, text, printed in run_examples(page, ringbound, monkeypatch):
+    for language, text, printed in run_examples(blocks(page), ringbound, monkeypatch):
         if language != "text":
             outputs = [] if printed is None else [printed]
             for line in SHOWN_IN_A_COMMENT.findall(text) if language == "python" else ():
