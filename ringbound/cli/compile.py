@@ -31,11 +31,11 @@ def command(
     """
     from ringbound.engine.jit.cache import cache_folder, require_writable_cache
     from ringbound.report.status import status_line
-    from ringbound.studies.rehearsal import rehearse
+    from ringbound.studies.precompiling import precompile
 
     require_writable_cache()
     with status_line() as show:
-        kernels = rehearse(algorithms or (), values or (), semiring, show)
+        kernels = precompile(algorithms or (), values or (), semiring, show)
     if as_json:
         print_json({"folder": str(cache_folder()), "compiled": kernels})
     else:

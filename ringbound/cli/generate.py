@@ -79,7 +79,7 @@ def command(
       ringbound generate meetings 10 --slots 6 -o meetings.xml
     """
     from ringbound.formats.saving import save, writable_format
-    from ringbound.studies.instances import Recipe
+    from ringbound.studies.generators.recipes import Recipe
 
     if as_json and output == "-":
         raise UsageError("--json and the problem cannot both go to standard output")

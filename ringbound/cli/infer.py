@@ -11,8 +11,7 @@ from ringbound.cli._printing import print_json, remark
 from ringbound.cli._reading import reads_problem
 from ringbound.cli._runtime import chooses_runtime
 from ringbound.errors import UsageError
-from ringbound.report.text import number
-from ringbound.report.wrapping import paragraph, wrapped
+from ringbound.report.text import number, paragraph, wrapped
 
 if TYPE_CHECKING:
     from ringbound.engine.problem import Problem

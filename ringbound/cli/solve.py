@@ -24,7 +24,7 @@ from ringbound.cli._runtime import chooses_runtime
 from ringbound.engine import clock, interrupts
 from ringbound.engine.files import require_writable, write_all
 from ringbound.errors import InputError
-from ringbound.report.wrapping import paragraph
+from ringbound.report.text import paragraph
 
 if TYPE_CHECKING:
     from ringbound.engine.problem import Problem

@@ -7,8 +7,9 @@ from ringbound.engine.files import atomic_write, require_writable, write_all
 from ringbound.formats.source import FilePath
 from ringbound.report.plots import require_plottable, save_figure
 from ringbound.report.traces import write_csv
-from ringbound.studies.comparison import COLUMNS, Comparison
-from ringbound.studies.runs import Moment
+from ringbound.studies.comparison import Comparison
+from ringbound.studies.comparison.results import COLUMNS
+from ringbound.studies.comparison.runs import Moment
 
 
 def summary(comparison: Comparison, measure: str = "value", pooled: bool | None = None) -> str:

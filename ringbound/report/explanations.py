@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ringbound.report.results import values
-from ringbound.report.text import number, plain
-from ringbound.report.wrapping import COLUMNS, listed, wrapped
+from ringbound.report.text import COLUMNS, listed, number, plain, wrapped
 
 _ROWS_SHOWN = 20
 

@@ -17,7 +17,7 @@ from ringbound.engine.files import atomic_write, require_writable
 from ringbound.engine.problem.result import Result
 from ringbound.errors import InputError, import_extra
 from ringbound.report.text import plain
-from ringbound.studies.curves import CategoryPanel, result_panel
+from ringbound.studies.comparison.curves import result_panel
 from ringbound.studies.figures import Figure, Panel, Series
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def _draw_panel(axes: "Axes", panel: Panel, looks: dict[str, dict[str, Any]]) ->
     for place, series in enumerate(panel.series):
         if series in banded:
             _draw_band(axes, series, looks[series.label], (place + 0.5) / len(banded), panel.log_x)
-        elif isinstance(panel, CategoryPanel):  # side by side, or the error bars would hide each other
+        elif panel.categories:  # side by side, or the error bars would hide each other
             aside = 0.4 * ((place + 0.5) / len(panel.series) - 0.5)
             _draw_series(axes, replace(series, x=[x + aside for x in series.x]), looks[series.label])
         else:
@@ -135,7 +135,7 @@ def _draw_panel(axes: "Axes", panel: Panel, looks: dict[str, dict[str, Any]]) ->
         axes.set_yscale("log")
     if banded:
         _zoom_on_the_end(axes, panel)
-    if isinstance(panel, CategoryPanel):
+    if panel.categories:
         axes.set_xticks(range(len(panel.categories)), [plain(name) for name in panel.categories], parse_math=False)
         axes.set_xlim(-0.5, len(panel.categories) - 0.5)
     elif panel.log_x:

@@ -5,8 +5,7 @@ from collections.abc import Hashable, Mapping
 
 from ringbound.engine.display import outwards
 from ringbound.engine.problem.result import Point, Result
-from ringbound.report.text import number
-from ringbound.report.wrapping import listed, wrapped
+from ringbound.report.text import listed, number, wrapped
 
 _VARIABLES_SHOWN = 12
 _SOLUTIONS_SHOWN = 20

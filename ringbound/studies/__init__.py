@@ -1,1 +1,15 @@
-"""Whatever joins algorithms and verification: audits, comparisons, experiments and generators."""
+"""The jobs that need both the algorithms and the verifier.
+
+| module         | job                                                     | command               |
+|----------------|---------------------------------------------------------|-----------------------|
+| `audit`        | hold algorithms against the optimum and the LP          | `verify`              |
+| `comparison`   | run experiments, with statistics                        | `compare`             |
+| `generators`   | make random problems                                    | `generate`            |
+| `papers`       | repeat the papers' experiments                          | `reproduce`           |
+| `precompiling` | fill the kernel cache                                   | `compile`             |
+| `proving`      | prove a rule, or show a problem on which it fails       | `prove`               |
+| `structure`    | describe a problem's shape                              | `info`                |
+
+Several of them share `entrants`, which reads an algorithm from text, and `figures` and `sheets`, which hold plots and
+tables as plain data.
+"""

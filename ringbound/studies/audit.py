@@ -13,7 +13,7 @@ from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
 from ringbound.errors import RingboundError, UsageError
 from ringbound.solving.runs import solve
-from ringbound.studies.comparison import Entrant, entrant
+from ringbound.studies.entrants import Entrant, entrant
 from ringbound.verify.certificates import Verdict, certify
 from ringbound.verify.faults import interval_faults, lp_faults
 from ringbound.verify.polytope import Relaxed, solve_ilp, solve_lp

@@ -25,12 +25,15 @@ class Series:
 
 @dataclass(frozen=True)
 class Panel:
+    """One pair of axes. If there are `categories`, the positions 0, 1, ... along x stand for them."""
+
     title: str
     x_label: str
     y_label: str
     series: Sequence[Series]
     log_x: bool = False
     log_y: bool = False
+    categories: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def solve_lp(problem: Problem, time_limit: float | None = None) -> Relaxed:
     """The optimum over the local polytope, whatever the cap. The status is "optimal", "infeasible" or "stopped"."""
     problem.require_sums("the LP")
     tables = _tables(problem)
-    encoding = _Encoding(problem, tables, integer=False)
+    encoding = _PolytopeProgram(problem, tables, integer=False)
     outcome = encoding.minimize(time_limit)
     if outcome.status == "optimal":
         bound = problem.units.value(outcome.bound)
@@ -126,7 +126,7 @@ def solve_ilp(problem: Problem, time_limit: float | None = None) -> Result:
     started, tables = time.monotonic(), _tables(problem, integer=True)
     best, cost, ceiling = None, math.inf, float(problem.cost_cap)
     while True:
-        encoding = _Encoding(problem, _without_hopeless(tables, ceiling), integer=True)
+        encoding = _PolytopeProgram(problem, _without_hopeless(tables, ceiling), integer=True)
         outcome = encoding.minimize(None if time_limit is None else time_limit - (time.monotonic() - started))
         if outcome.objective is not None:
             found = np.array([weights.argmax() for weights in encoding.marginals()], np.int64)
@@ -202,7 +202,7 @@ def _result(
     )
 
 
-class _Table(NamedTuple):
+class _CostTable(NamedTuple):
     """A table, the arcs of one `layer` of a diagram, or the one cost of a diagram that is a `limit`."""
 
     region: Region
@@ -211,30 +211,30 @@ class _Table(NamedTuple):
     limit: Limit | None = None
 
 
-def _tables(problem: Problem, integer: bool = False) -> list[_Table]:
+def _tables(problem: Problem, integer: bool = False) -> list[_CostTable]:
     """The costs of each variable, its unary factors added up, and then of every other table and each layer."""
     wide = []
     for k, layers in enumerate(read_diagrams(problem, problem.units.costs)):
         # A row has the same integer points as the flow, but a weaker relaxation.
         if integer and (limit := as_limit(layers, problem.layers[k].terms)):
-            wide.append(_Table(Region((), problem.factor_count + k), np.array(limit.cost), limit=limit))
+            wide.append(_CostTable(Region((), problem.factor_count + k), np.array(limit.cost), limit=limit))
         else:
             region = Region(scope_of(layers), problem.factor_count + k)
-            wide += [_Table(region, layer.weights, layer) for layer in layers]
+            wide += [_CostTable(region, layer.weights, layer) for layer in layers]
     arcs = sum(table.costs.size for table in wide)
     if (entries := int(problem.table_sizes.sum() + problem.sizes.sum()) + arcs) > MAX_ENTRIES:
         raise TooLargeError(f"the linear program would have {entries:,} columns; the limit is {MAX_ENTRIES:,}")
-    tables = [_Table(Region((v,)), np.zeros(size)) for v, size in enumerate(problem.sizes.tolist())]
+    tables = [_CostTable(Region((v,)), np.zeros(size)) for v, size in enumerate(problem.sizes.tolist())]
     for factor in range(problem.factor_count):
         scope, costs = problem.scope(factor), np.asarray(problem.units.costs(problem.table(factor)))
         if len(scope) == 1:
             tables[scope[0]].costs[:] += costs
         else:
-            tables.append(_Table(Region(scope, factor), costs))
+            tables.append(_CostTable(Region(scope, factor), costs))
     return tables + wide
 
 
-def _without_hopeless(tables: list[_Table], ceiling: float) -> list[_Table]:
+def _without_hopeless(tables: list[_CostTable], ceiling: float) -> list[_CostTable]:
     """Forbid the entries that pass `ceiling` by far, even with every other table at its minimum."""
     minima = [float(table.costs.min()) for table in tables]
     if math.inf in minima:
@@ -246,9 +246,9 @@ def _without_hopeless(tables: list[_Table], ceiling: float) -> list[_Table]:
     ]
 
 
-def _infeasibility_proof(problem: Problem, tables: list[_Table], time_limit: float | None) -> Proof | None:
+def _infeasibility_proof(problem: Problem, tables: list[_CostTable], time_limit: float | None) -> Proof | None:
     """The duals of the least weight on forbidden tuples, stretched until their bound passes every possible total."""
-    encoding = _Encoding(problem, [t._replace(costs=np.isinf(t.costs) * 1.0) for t in tables], integer=False)
+    encoding = _PolytopeProgram(problem, [t._replace(costs=np.isinf(t.costs) * 1.0) for t in tables], integer=False)
     if encoding.least > 0:
         return Proof()
     outcome = encoding.minimize(time_limit)
@@ -266,14 +266,14 @@ def _grouped(weights: Iterable[Any], groups: Ints, count: int) -> list[list[Any]
     return members
 
 
-class _Encoding:
+class _PolytopeProgram:
     """A weight for each allowed entry of each table. A variable's add up to 1, and a factor's to its variables'.
 
     A diagram has a weight for each allowed arc. What enters a state leaves it, and the arcs of a class weigh as much as
     its values. Such a flow is a mixture of paths, so the relaxation is the same as with the diagram's table.
     """
 
-    def __init__(self, problem: Problem, tables: list[_Table], integer: bool) -> None:
+    def __init__(self, problem: Problem, tables: list[_CostTable], integer: bool) -> None:
         self.problem, self.program, self.integer = problem, Program(), integer
         self.least = math.fsum(float(table.costs.min()) for table in tables)
         self.weights: list[dict[int, Any]] = []
@@ -288,7 +288,7 @@ class _Encoding:
         magnitude = math.fsum(abs(table.costs.min()) for table in tables) if self.weights else 0.0
         self.tolerance = (TOLERANCE * self.unit * len(tables) + 1e-12 * magnitude) / 10**problem.units.decimals
 
-    def _add(self, table: _Table) -> None:
+    def _add(self, table: _CostTable) -> None:
         region, costs, layer, limit = table
         is_variable, allowed = len(region.scope) == 1, np.flatnonzero(np.isfinite(costs))
         if limit is not None:

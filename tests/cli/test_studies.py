@@ -12,7 +12,8 @@ import pytest
 from oracle import optimum
 
 from ringbound.formats import load
-from ringbound.studies import generators, papers, runs
+from ringbound.studies import generators, papers
+from ringbound.studies.comparison import runs
 from ringbound.studies.figures import Figure, Panel, Series
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

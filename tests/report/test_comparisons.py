@@ -8,7 +8,6 @@ import pytest
 from ringbound import Problem, compare
 from ringbound.report.comparisons import latex, summary
 from ringbound.report.plots import draw
-from ringbound.studies.curves import CategoryPanel
 from ringbound.studies.figures import Figure, Panel, Series
 from ringbound.studies.sheets import Sheet
 
@@ -65,5 +64,5 @@ def test_a_band_spans_the_interval_and_the_view_leaves_out_a_poor_start():
 
 
 def test_swept_words_label_the_axis():
-    panel = CategoryPanel("", "x", "y", [Series("a", [0, 1], [3, 4], style="points")], categories=["A", "$B$"])
+    panel = Panel("", "x", "y", [Series("a", [0, 1], [3, 4], style="points")], categories=["A", "$B$"])
     assert [label.get_text() for label in draw(Figure("f", [panel])).axes[0].get_xticklabels()] == ["A", "$B$"]

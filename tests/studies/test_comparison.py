@@ -10,10 +10,11 @@ from oracle import optimum, small_problem
 from ringbound import InputError, UsageError, rule, solve
 from ringbound.engine.problem.result import Point
 from ringbound.report.comparisons import summary
-from ringbound.studies import generators, runs
-from ringbound.studies.comparison import Comparison, compare, entrant
-from ringbound.studies.curves import problem_panel, result_panel
-from ringbound.studies.pools import AXES
+from ringbound.studies import generators
+from ringbound.studies.comparison import Comparison, compare, runs
+from ringbound.studies.comparison.curves import problem_panel, result_panel
+from ringbound.studies.comparison.pools import AXES
+from ringbound.studies.entrants import entrant
 
 PROBLEM = generators.random(6, edges=12, seed=3)
 

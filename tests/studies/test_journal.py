@@ -9,8 +9,7 @@ import pytest
 from ringbound import InputError, Model, Problem, Simulator, compare, wide
 from ringbound.algorithms import registry
 from ringbound.engine.runtime import Progress
-from ringbound.studies import runs
-from ringbound.studies.comparison import Comparison
+from ringbound.studies.comparison import Comparison, runs
 
 SAMPLE = Path(__file__).parent / "samples" / "experiment-1.jsonl"  # never regenerate it
 PROBLEMS = {

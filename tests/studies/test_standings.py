@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from ringbound.studies.standings import holm, signed_rank_test, standings
+from ringbound.studies.comparison.standings import holm, signed_rank_test, standings
 
 
 def ranked(maximise=False, **samples):

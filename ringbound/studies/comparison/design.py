@@ -9,7 +9,7 @@ from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.rules.definition import Rule
 from ringbound.errors import UsageError
 from ringbound.studies.entrants import Entrant, entrant
-from ringbound.studies.instances import Recipe
+from ringbound.studies.generators.recipes import Recipe
 
 Problems = Mapping[str, Problem | Callable[[], Problem]]
 Sweep = Mapping[str, Iterable[Any]]

@@ -19,7 +19,7 @@ from ringbound.agents.dask.runtime import interrupts_held, local_cluster
 from ringbound.engine.problem import Problem
 from ringbound.errors import RingboundError, UsageError, import_extra
 from ringbound.semiring import SEMIRINGS, Semiring
-from ringbound.studies.runs import Run, Task, cause
+from ringbound.studies.comparison.runs import Run, Task, cause
 
 _SECONDS_TO_JOIN = 15
 _DIED = 'a worker process died; a script must call this under `if __name__ == "__main__":`, or memory ran out'

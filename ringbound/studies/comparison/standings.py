@@ -16,7 +16,7 @@ _SAME = 1e-12  # the share by which sums of decimals may differ and still be a t
 
 
 @dataclass(frozen=True)
-class Standing:
+class RankedAlgorithm:
     """`mean` is over the `answered` samples, and within `margin` of the true mean with 95% confidence.
 
     `wins` counts the samples on which no other did better. `p` has the corrected p-value against each other algorithm,
@@ -32,7 +32,7 @@ class Standing:
     beats: list[str]
 
 
-def standings(samples: Mapping[str, Floats], maximise: bool) -> list[Standing]:
+def standings(samples: Mapping[str, Floats], maximise: bool) -> list[RankedAlgorithm]:
     """The best first, from each algorithm's number on each sample. NaN is no answer, which loses to any."""
     sign = -1 if maximise else 1
     costs = {label: np.where(np.isnan(row), math.inf, sign * row) for label, row in samples.items()}
@@ -51,7 +51,7 @@ def standings(samples: Mapping[str, Floats], maximise: bool) -> list[Standing]:
         mean, spread = math.fsum(known) / len(known) if len(known) else None, margin(known)
         wins = int(np.sum((_differences(costs[label], best) == 0) & np.isfinite(best)))
         half = None if spread is None else float(spread)
-        found.append(Standing(label, mean, half, len(known), wins, p[label], beats[label]))
+        found.append(RankedAlgorithm(label, mean, half, len(known), wins, p[label], beats[label]))
     return sorted(found, key=lambda each: (-each.answered, sign * (each.mean or 0)))
 
 

@@ -2,28 +2,21 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ringbound.engine.arrays import Floats
 from ringbound.engine.problem.result import Result
 from ringbound.errors import UsageError
-from ringbound.studies.design import Design
+from ringbound.studies.comparison.design import Design
+from ringbound.studies.comparison.pools import AXES, NO_MESSAGES, Pool, Quantity, quantity
+from ringbound.studies.comparison.runs import Moment, Run
+from ringbound.studies.comparison.standings import margin
 from ringbound.studies.figures import Panel, Series
-from ringbound.studies.pools import AXES, NO_MESSAGES, Pool, Quantity, quantity
-from ringbound.studies.runs import Moment, Run
-from ringbound.studies.standings import margin
 
 _LOGARITHMIC_SPAN = 30
 _MOST_STEPS = 2000
-
-
-@dataclass(frozen=True)
-class CategoryPanel(Panel):
-    """The positions 0, 1, ... along x stand for `categories`."""
-
-    categories: Sequence[str] = ()
 
 
 def result_panel(result: Result, against: str) -> Panel:
@@ -88,7 +81,7 @@ def sweep_panel(title: str, design: Design, pools: Sequence[Pool], measure: Quan
     y_label = f"mean {pools[0].label(measure)}"
     if _numbers(settings) is None:
         ticks = [replace(curve, style="points") for curve in curves]
-        return CategoryPanel(title, design.swept, y_label, ticks, log_y=log_y, categories=settings)
+        return Panel(title, design.swept, y_label, ticks, log_y=log_y, categories=settings)
     return Panel(title, design.swept, y_label, curves, _is_wide(list(places.values())), log_y)
 
 

@@ -1,4 +1,9 @@
-"""Several algorithms on several problems and seeds."""
+"""Comparing algorithms on several problems and seeds.
+
+`design` lists the runs to be made, `runs` makes one, `workers` makes several side by side, and `journal` keeps them in
+a file. `results` reads them out: `pools` groups them into samples, `standings` has the statistics, and `tables` and
+`curves` lay them out.
+"""
 
 import bisect
 import logging
@@ -17,18 +22,16 @@ from ringbound.engine.rules.definition import Rule
 from ringbound.engine.runtime import run_locally
 from ringbound.errors import UsageError
 from ringbound.solving.runs import Options
-from ringbound.studies.design import Design, Problems, Sweep
-from ringbound.studies.entrants import Entrant as Entrant
-from ringbound.studies.entrants import entrant as entrant
-from ringbound.studies.findings import COLUMNS as COLUMNS
-from ringbound.studies.findings import Findings
-from ringbound.studies.journal import Journal
-from ringbound.studies.runs import Run as Run
-from ringbound.studies.runs import Task, cause
-from ringbound.studies.workers import Workers
+from ringbound.studies.comparison.design import Design, Problems, Sweep
+from ringbound.studies.comparison.journal import Journal
+from ringbound.studies.comparison.results import ComparisonResults
+from ringbound.studies.comparison.runs import Run as Run
+from ringbound.studies.comparison.runs import Task, cause
+from ringbound.studies.comparison.workers import Workers
+from ringbound.studies.entrants import entrant
 
 
-class Comparison(Findings):
+class Comparison(ComparisonResults):
     """Iterating makes the runs, and says what comes next. `compare` explains the arguments."""
 
     def __init__(

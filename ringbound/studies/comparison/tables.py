@@ -11,10 +11,10 @@ import numpy as np
 
 from ringbound.engine.arrays import Floats
 from ringbound.engine.display import number, rounded
-from ringbound.studies.pools import AXES, Pool, Quantity
-from ringbound.studies.runs import Run
+from ringbound.studies.comparison.pools import AXES, Pool, Quantity
+from ringbound.studies.comparison.runs import Run
+from ringbound.studies.comparison.standings import NO_SCIPY, SIGNIFICANCE, RankedAlgorithm, has_statistics
 from ringbound.studies.sheets import Sheet
-from ringbound.studies.standings import NO_SCIPY, SIGNIFICANCE, Standing, has_statistics
 
 _SHOWN = ("value", "bound", "gap", "iterations", "seconds", "cycles", "messages", "bytes")
 _EFFORTS = ("time", "cycles", "messages", "nccc")
@@ -49,7 +49,7 @@ def problem_table(title: str, rows: Sequence[Mapping[str, Any]]) -> Sheet:
     return Sheet(title, [["algorithm", "status", *shown], *lines], names=2)
 
 
-def _notes(ranking: Sequence[Standing], pool: Pool) -> list[str]:
+def _notes(ranking: Sequence[RankedAlgorithm], pool: Pool) -> list[str]:
     if not has_statistics():
         return [NO_SCIPY]
     pairs = math.comb(len(ranking), 2)
@@ -62,7 +62,7 @@ def _notes(ranking: Sequence[Standing], pool: Pool) -> list[str]:
     return [" ".join(notes)] * bool(notes)
 
 
-def _estimates(ranking: Sequence[Standing], pool: Pool, measure: Quantity) -> list[str]:
+def _estimates(ranking: Sequence[RankedAlgorithm], pool: Pool, measure: Quantity) -> list[str]:
     """A mean over only some samples says so, because it flatters."""
     places = _places([each.mean for each in ranking], 5)
     rounding = _outwards(pool.sense, measure.field != "bound")

@@ -9,9 +9,9 @@ import numpy as np
 
 from ringbound.engine.arrays import Floats
 from ringbound.errors import look_up
-from ringbound.studies.design import Design
-from ringbound.studies.runs import Run
-from ringbound.studies.standings import Standing, standings
+from ringbound.studies.comparison.design import Design
+from ringbound.studies.comparison.runs import Run
+from ringbound.studies.comparison.standings import RankedAlgorithm, standings
 
 
 class Quantity(NamedTuple):
@@ -67,7 +67,7 @@ class Pool:
     def finals(self, label: str, measure: Quantity) -> Floats:
         return self.samples(label, lambda run: _final(run, measure.field))
 
-    def standings(self, measure: Quantity) -> list[Standing]:
+    def standings(self, measure: Quantity) -> list[RankedAlgorithm]:
         maximise = measure.field == ("value" if self.sense == "max" else "bound")
         return standings({label: self.finals(label, measure) for label in self.runs}, maximise)
 

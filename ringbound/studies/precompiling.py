@@ -22,7 +22,7 @@ from ringbound.verify.certificates import certify
 _ROUNDS_OF_AUTO = 24  # its methods join the race one after another
 
 
-def rehearse(names: Sequence[str], values: Sequence[int], semiring: str | None, show: Callable[[str], None]) -> int:
+def precompile(names: Sequence[str], values: Sequence[int], semiring: str | None, show: Callable[[str], None]) -> int:
     """Run these algorithms, or all, with every kernel compiled. Returns how many kernels were not cached before."""
     chosen, before = [find_algorithm(name) for name in names or algorithms()], notices.compiled
     problems = [(_mixed(8, 12), "agents"), *((problem, "local") for problem in _problems(values))]

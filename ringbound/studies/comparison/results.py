@@ -8,13 +8,13 @@ from typing import Any
 from ringbound.engine.display import number
 from ringbound.engine.problem.result import Result
 from ringbound.errors import UsageError
-from ringbound.studies.curves import pool_panel, problem_panel, sweep_panel
-from ringbound.studies.design import Design
+from ringbound.studies.comparison.curves import pool_panel, problem_panel, sweep_panel
+from ringbound.studies.comparison.design import Design
+from ringbound.studies.comparison.pools import AXES, NO_MESSAGES, QUALITIES, Pool, Quantity, pools, quantity
+from ringbound.studies.comparison.runs import Run
+from ringbound.studies.comparison.tables import pool_table, problem_table
 from ringbound.studies.figures import Figure, Panel
-from ringbound.studies.pools import AXES, NO_MESSAGES, QUALITIES, Pool, Quantity, pools, quantity
-from ringbound.studies.runs import Run
 from ringbound.studies.sheets import Sheet
-from ringbound.studies.tables import pool_table, problem_table
 
 _MOST_APART = 4
 _ROUNDING = 1e-9
@@ -24,7 +24,7 @@ _OF_PROBLEM = ("optimum", "error", "best_bound", "setting")
 COLUMNS = ("problem", "algorithm", "seed", "status", *_OF_RESULT, *_OF_METRICS, *_OF_PROBLEM)
 
 
-class Findings:
+class ComparisonResults:
     """`runs` has a `Run` for each problem, algorithm and seed. `optima` has those proved, by the problem's name.
 
     A `measure` is "value", "bound" or an axis. `pooled` says whether problems are taken together: by default if they

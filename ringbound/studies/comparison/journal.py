@@ -17,9 +17,9 @@ from ringbound.engine.problem.result import Point, Result
 from ringbound.engine.rules.definition import Formula, Rule
 from ringbound.errors import InputError, UsageError
 from ringbound.semiring import Semiring
-from ringbound.studies.design import Design
+from ringbound.studies.comparison.design import Design
+from ringbound.studies.comparison.runs import Moment, Run, Task
 from ringbound.studies.entrants import Entrant
-from ringbound.studies.runs import Moment, Run, Task
 from ringbound.verify.certificates.document import fingerprint
 
 FORMAT, VERSION = "ringbound-experiment", 1
