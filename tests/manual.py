@@ -49,7 +49,7 @@ def run_examples(examples, ringbound, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     namespace = {"__name__": "example"}
     for number, (language, text) in enumerate(examples):
-        assert language in ("python", "sh", "text", "yaml", "json", "xml")
+        assert language in ("python", "sh", "text", "yaml", "json", "xml", "powershell")
         printed = None
         if language == "sh":
             printed = run_commands(text, ringbound)

@@ -13,9 +13,13 @@ from ringbound.errors import InputError, RingboundError, UsageError, explained
 
 def require_writable(path: str | os.PathLike[str]) -> None:
     """Refuse an output path before the work, rather than lose the work after."""
-    folder = Path(path).resolve().parent
-    if _is_device(path):
-        return
+    target = Path(os.path.realpath(path))
+    with naming(path):  # such as a name that is too long
+        if _is_device(path):
+            return
+        if target.is_symlink():
+            raise InputError(str(path), None, "cannot be written: its symbolic links form a loop")
+    folder = target.parent
     if Path(path).is_dir():
         raise InputError(str(path), None, "cannot be written: it is a folder")
     if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -25,14 +29,11 @@ def require_writable(path: str | os.PathLike[str]) -> None:
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A binary file that replaces `path` only when the block ends without an error."""
+    require_writable(path)
     if _is_device(path):  # such as a pipe, which must not be replaced
-        with (
-            naming(path),
-            io.BufferedWriter(_PatientFile(path, "w")) as device,
-        ):  # such as a pipe, which must not be replaced
+        with naming(path), io.BufferedWriter(_PatientFile(path, "w")) as device:
             yield device
         return
-    require_writable(path)
     target = Path(path).resolve()
     draft = _draft_of(target)
     try:
@@ -51,7 +52,7 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A folder that takes the new name `path` only when the block ends without an error."""
     import shutil
 
-    if Path(path).exists():
+    if os.path.exists(path):
         raise InputError(str(path), None, "cannot be written: it exists already")
     require_writable(path)
     draft = _draft_of(Path(path).resolve())

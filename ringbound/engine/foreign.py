@@ -1,9 +1,10 @@
 """Long calls into other languages. Python hears no signal during one, so it runs in a thread while the caller waits."""
 
 import os
+import pickle
+import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from ringbound.engine import interrupts
@@ -19,8 +20,10 @@ def interruptible(call: Callable[[], T], stop: Callable[[], object] | None = Non
 
     After a signal, `stop` asks the call to end. If it does not, it is left to run, so what it works on is lost.
     """
-    if interrupts.hold.depth:
+    if not interrupts.can_be_stopped():
         return call()
+    from concurrent.futures import ThreadPoolExecutor, wait
+
     if getattr(_own, "process", None) != os.getpid():  # one lasting thread, as HiGHS sets itself up in each new one
         _own.pool, _own.process = ThreadPoolExecutor(1, "ringbound-foreign"), os.getpid()
     with interrupts.deferred():
@@ -36,6 +39,25 @@ def interruptible(call: Callable[[], T], stop: Callable[[], object] | None = Non
                 interrupts.abandoned.append(future)
     result: T = future.result()
     return result
+
+
+def in_own_process(function: Callable[..., T], *arguments: Any) -> T:
+    """The same for a call that keeps the interpreter lock. `function` must be importable, and prints nothing."""
+    import subprocess
+
+    program = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _answer; _answer()"
+    order = pickle.dumps((function, arguments))
+    ended = subprocess.run([sys.executable, "-c", program, *sys.path], input=order, capture_output=True)
+    try:
+        result: T = pickle.loads(ended.stdout)
+    except Exception:  # here it either works, or fails with its own error
+        return function(*arguments)
+    return result
+
+
+def _answer() -> None:
+    function, arguments = pickle.load(sys.stdin.buffer)
+    pickle.dump(function(*arguments), sys.stdout.buffer)
 
 
 def run_highs(highs: Any) -> None:

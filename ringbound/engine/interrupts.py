@@ -37,6 +37,11 @@ hold = _Hold()
 abandoned: list[Any] = []  # the futures of foreign calls that were interrupted, and went on
 
 
+def can_be_stopped() -> bool:
+    """Whether a signal could end what this thread is doing now."""
+    return not hold.depth and (_in_main_thread() or hold.cancelled is not None)
+
+
 def asked_to_stop() -> bool:
     """Whether a signal waits for this thread, or has reached the one that it works for."""
     return hold.pending or (hold.cancelled is not None and hold.cancelled.is_set())

@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,20 @@ def cut(problem, worker):
     return sum(len(set(worker[list(problem.scope(f))])) > 1 for f in range(problem.factor_count))
 
 
-def test_metis_balances_a_shuffled_grid_and_cuts_little():
+@pytest.mark.parametrize("way", ["here", "in its own process", "without pymetis"])
+def test_metis_balances_a_shuffled_grid_and_cuts_little(way, monkeypatch):
+    if way == "without pymetis":
+        monkeypatch.setitem(sys.modules, "pymetis", None)
+    else:
+        pytest.importorskip("pymetis")
+    if way == "in its own process":
+        monkeypatch.setattr("ringbound.agents.dask.partition._QUICK_PAIRS", 0)
+        monkeypatch.setattr("pymetis.part_graph", None)
     grid, number = generators.grid(20), np.random.default_rng(0).permutation(400)
     problem = replace(grid, scope_variables=number[grid.scope_variables])
     worker = with_metis(Part.whole(problem).graph, agents_of(problem)[1], 4)
     assert np.bincount(worker) == pytest.approx([100] * 4, abs=6)
-    assert cut(problem, worker) <= 1.5 * 40  # two straight lines
+    assert cut(problem, worker) <= (3 * 40 if way == "without pymetis" else 1.5 * 40)  # diagonals; straight lines
 
 
 @pytest.mark.parametrize("partition", [with_metis, in_order])

@@ -11,8 +11,8 @@ import pytest
 
 from ringbound.engine import interrupts
 from ringbound.engine.arrays import read_only
-from ringbound.engine.jit import cache, helpers
-from ringbound.engine.jit.job import fingerprint, type_of
+from ringbound.engine.jit import cache, helpers, job
+from ringbound.engine.jit.job import fingerprint, loads_without_numba, type_of
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.jit.primitives import ZERO, plus
 from ringbound.semiring import MAX_SUM
@@ -72,7 +72,7 @@ def test_no_entry_is_believed_without_its_checksum(tmp_path, monkeypatch):
         assert cache.read("name") is None
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere Numba's own cache is used")
+@pytest.mark.skipif(not loads_without_numba(), reason="Numba's own cache is used")
 def test_ctrl_c_while_numba_loads_spoils_nothing_and_a_cached_kernel_needs_no_numba(tmp_path):
     interrupted = """
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -91,6 +91,47 @@ def test_without_numbas_private_names_its_own_cache_is_used_and_checked(tmp_path
     damage(stored := next(tmp_path.rglob("*.nbc")))
     damaged = stored.read_bytes()
     assert outcome(launch(tmp_path, tmp_path, before=changed))[0] == "2" and stored.read_bytes() != damaged
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid"), reason="files have no owners")
+def test_no_entry_is_run_that_another_user_could_have_written(tmp_path, monkeypatch):
+    monkeypatch.setenv("RINGBOUND_CACHE_DIR", str(tmp_path))
+    cache.write("name", b"code")
+    (tmp_path / "name.kernel").chmod(0o666)
+    assert cache.read("name") is None
+    cache.write("name", b"code")
+    assert cache.read("name") == b"code"
+    real = os.fstat
+    monkeypatch.setattr(os, "fstat", lambda file: os.stat_result([*real(file)[:4], os.geteuid() + 1, *real(file)[5:]]))
+    assert cache.read("name") is None
+
+
+def test_numbas_file_of_settings_is_part_of_the_key(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = job._toolchain.__wrapped__()
+    (tmp_path / ".numba_config.yaml").write_text("boundscheck: 1")
+    assert job._toolchain.__wrapped__() != before
+
+
+def test_a_search_is_compiled_although_numba_is_switched_off(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert outcome(launch(tmp_path, tmp_path, after="print(total(np.ones(10**6))[0])")) == ("2\n2.0", True)
+
+
+def test_with_an_untested_numba_helpers_fill_its_own_cache(tmp_path):
+    untested = """
+from ringbound.engine.jit import helpers, job
+import subprocess
+job.TESTED_VERSIONS.clear()
+start, same = subprocess.Popen, "import ringbound.engine.jit.job as job; job.TESTED_VERSIONS.clear(); from"
+subprocess.Popen = lambda words, **more: start([*words[:2], words[2].replace("from", same), *words[3:]], **more)
+with helpers.employed():
+    total.compiled(np.array([1]))
+"""
+    watch = "from numba.core import event; event.register('numba:compile', seen := event.RecordingListener())"
+    first = launch(tmp_path, tmp_path / "cache", before=watch + untested, after="print(len(seen.buffer))")
+    assert outcome(first) == ("2\n0", True) and list(tmp_path.rglob("*.nbc"))
+    assert outcome(launch(tmp_path, tmp_path / "cache", before=untested)) == ("2", False)
 
 
 def test_a_cache_folder_that_cannot_be_made_is_done_without(tmp_path):
@@ -144,7 +185,7 @@ def test_ctrl_c_inside_a_kernel_is_raised_after_it():
     assert ended
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere Numba's own cache is used")
+@pytest.mark.skipif(not loads_without_numba(), reason="Numba's own cache is used")
 def test_python_stands_in_while_a_helper_compiles(tmp_path, monkeypatch):
     def least(numbers):
         best = ZERO

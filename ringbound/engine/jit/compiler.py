@@ -4,8 +4,8 @@ import hashlib
 import importlib
 import logging
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -14,26 +14,42 @@ import numba
 from numba.core.errors import NumbaError
 
 from ringbound.engine.jit import cache, intrinsics, machine_code
-from ringbound.engine.jit.job import NUMBA_OPTIONS, ArrayType, Job, TupleType, named
+from ringbound.engine.jit.job import NUMBA_OPTIONS, ArrayType, Job, TupleType, loads_without_numba, named
 from ringbound.engine.jit.variant import Variant, rebuilt
 from ringbound.errors import UsageError
 from ringbound.semiring import SEMIRINGS
 
 _callees: dict[str, Any] = {}
+_can_save = True
 
 
-def compiled(job: Job, name: str) -> tuple[Callable[..., Any], bytes | None]:
-    """The function, and its entry for the cache if `machine_code` can both save and load it."""
-    dispatcher, function = _compile(job, _for_numba(job, name), cache=False)
+def compiled(job: Job, name: str) -> tuple[Callable[..., Any], bytes]:
+    """The function, and its entry for the cache. That is empty if it has gone through Numba's own cache instead."""
+    global _can_save
+    with _enabled():
+        if _can_save and loads_without_numba() and not cache.read(f"{name}.py"):
+            dispatcher, function = _compile(job, _for_numba(job, name), cache=False)
+            try:
+                machine_code.loaded(entry := machine_code.saved(dispatcher))
+                return function, entry
+            except Exception as error:
+                logging.getLogger("ringbound").debug("cannot save %s: %r", name, error)
+                _can_save = False
+        return _through_numbas_cache(job, name), b""
+
+
+@contextmanager
+def _enabled() -> Iterator[None]:
+    """A search must be compiled, even where NUMBA_DISABLE_JIT keeps all else in Python."""
+    settings: Any = numba.config
+    before, settings.DISABLE_JIT = settings.DISABLE_JIT, False
     try:
-        machine_code.loaded(entry := machine_code.saved(dispatcher))
-    except Exception as error:
-        logging.getLogger("ringbound").debug("cannot save %s: %r", name, error)
-        return function, None
-    return function, entry
+        yield
+    finally:
+        settings.DISABLE_JIT = before
 
 
-def through_numbas_cache(job: Job, name: str) -> Callable[..., Any]:
+def _through_numbas_cache(job: Job, name: str) -> Callable[..., Any]:
     """The slower way, by Numba's public interface alone. The entry is then the checksum of Numba's files.
 
     Numba misses edits to callees, and mixes up signatures that two processes store at once. So each job gets a source

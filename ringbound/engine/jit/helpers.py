@@ -99,8 +99,9 @@ class _Crew:
                     helper.stdin.flush()
                     order.entry = pickle.load(helper.stdout)
                 try:
-                    if order.entry is not None:
+                    if order.entry:
                         cache.write(order.name, order.entry)
+                    if order.entry is not None:
                         notices.ended()
                 finally:
                     with self._changed:

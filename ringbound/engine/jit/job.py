@@ -7,6 +7,7 @@ import operator
 import os
 import sys
 from collections.abc import Hashable
+from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ import numpy as np
 from ringbound.engine.jit.variant import Variant, references
 
 NUMBA_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+TESTED_VERSIONS = [("0.68.1", "0.50.0")]  # of Numba and llvmlite, with `machine_code`
 _ENTRY_VERSION = 1  # of what `compiler` and `machine_code` make of a job
 _SCALARS = {bool, int, float, type(None), np.bool_, np.int64, np.float64}
 _OF_ARRAY = operator.attrgetter("dtype", "ndim", "flags.num")
@@ -104,6 +106,16 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:24]
 
 
+@functools.cache
+def loads_without_numba() -> bool:
+    """Whether `machine_code` may be used. It relies on layouts in memory, and a change to those raises no error."""
+    from llvmlite import __version__
+
+    stated = b"".join(file.read_bytes() for file in numba_folder().glob("_version.py"))
+    tested = (llvmlite == __version__ and f'"{numba}"'.encode() in stated for numba, llvmlite in TESTED_VERSIONS)
+    return sys.platform == "linux" and any(tested)  # elsewhere Numba supplies further symbols
+
+
 def numba_folder() -> Path:
     found = importlib.util.find_spec("numba")
     assert found and found.origin
@@ -117,6 +129,8 @@ def _toolchain() -> str:
 
     ours = [Path(__file__).with_name(f"{name}.py") for name in ("intrinsics", "simd")]
     texts = [file.read_bytes() for file in (*ours, *numba_folder().glob("_version.py"))]
+    with suppress(OSError):
+        texts.append(Path(".numba_config.yaml").read_bytes())  # Numba reads it from the working folder
     unrelated = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_") and item[0] not in unrelated)
     processor = [binding.get_process_triple()]

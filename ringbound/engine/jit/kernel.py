@@ -192,7 +192,7 @@ def _counted(result: Any) -> Any:
 
 
 def may_compile() -> bool:
-    return os.environ.get("RINGBOUND_COMPILE") != "never"
+    return os.environ.get("RINGBOUND_COMPILE") != "never" and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:

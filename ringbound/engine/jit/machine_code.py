@@ -1,7 +1,8 @@
 """Saving a compiled kernel, and loading it without importing Numba, which would double a short command's time.
 
 The code needs only LLVM's linker and three small C libraries of Numba's. All use of Numba's private names is in this
-file. If one is missing, the functions here raise, and `compiler` goes through Numba's own cache instead.
+file, which serves only the versions that it was tested with. With any other, or if a function here raises, `compiler`
+goes through Numba's own cache instead.
 """
 
 import builtins
@@ -24,8 +25,6 @@ _never_freed: list[Any] = []  # arrays that a kernel made can outlive it, and ca
 
 def saved(dispatcher: Any) -> bytes:
     """The one function that a Numba dispatcher has compiled."""
-    if sys.platform != "linux":
-        raise NotImplementedError("elsewhere Numba supplies further symbols")
     [result] = dispatcher.overloads.values()
     _, kind, (code, bitcode) = result.library.serialize_using_object_code()
     if kind != "object" or result.reload_init or result.library.has_dynamic_globals:

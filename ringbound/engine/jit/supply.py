@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from ringbound.engine import clock, interrupts
+from ringbound.engine.foreign import interruptible
 from ringbound.engine.jit import cache, helpers
-from ringbound.engine.jit.job import Job
+from ringbound.engine.jit.job import Job, loads_without_numba
 from ringbound.engine.jit.notices import notices
 
 _lock = threading.RLock()
-_can_save = True
 
 
 def cached(name: str) -> Callable[..., Any] | None:
@@ -24,7 +24,9 @@ def has_helpers(name: str) -> bool:
     """Whether a job that is not cached is one for the helpers, and not for this process."""
     if order := helpers.placed(name):
         return not order.done.is_set()
-    return helpers.available() and _can_save and not (cache.read(name) or cache.read(f"{name}.py"))
+    if not helpers.available() or cache.read(name) or cache.read(f"{name}.py"):
+        return False
+    return loads_without_numba() or cache.is_writable()  # Numba's own files reach us through the folder only
 
 
 def ordered(job: Job, name: str) -> helpers.Order | None:
@@ -35,11 +37,11 @@ def compiled(job: Job, name: str) -> Callable[..., Any]:
     if order := ordered(job, name):
         with clock.compilation.under_way():
             helpers.wait_for(order)
-    return cached(name) or _compiled_here(job, name)
+    return cached(name) or interruptible(lambda: _compiled_here(job, name))
 
 
 def _loaded(entry: bytes | None) -> Callable[..., Any] | None:
-    if entry is None:
+    if not entry or not loads_without_numba():
         return None
     with _lock, interrupts.deferred():
         try:
@@ -52,20 +54,17 @@ def _loaded(entry: bytes | None) -> Callable[..., Any] | None:
 
 
 def _compiled_here(job: Job, name: str) -> Callable[..., Any]:
-    global _can_save
     with _lock, interrupts.deferred():  # an exception inside Numba can break it for the rest of the process
         from ringbound.engine.jit import compiler
 
         if found := cached(name):  # another thread has compiled it, or loading did need Numba
             return found
         if cache.read(f"{name}.py"):
-            return compiler.through_numbas_cache(job, name)
+            return compiler.compiled(job, name)[0]
         with clock.compilation.under_way():
             notices.begun()
-            function, entry = compiler.compiled(job, name) if _can_save else (None, None)
-            if function is None or entry is None:
-                _can_save, function = False, compiler.through_numbas_cache(job, name)
-            else:
+            function, entry = compiler.compiled(job, name)
+            if entry:
                 cache.write(name, entry)
             notices.ended()
         return function
