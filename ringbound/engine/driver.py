@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Protocol, Self
 
 import numpy as np
 
@@ -95,6 +95,14 @@ class Distant(ABC):
         return len(self.fetch())
 
 
+class Pricing(Protocol):
+    """What gives the cost and the value of a whole assignment: the problem itself, or a team that holds it in parts."""
+
+    def cost(self, assignment: Ints) -> float: ...
+
+    def evaluate(self, assignment: Ints) -> float: ...
+
+
 class Driver:
     """Follows one run. Iterating gives a `Point` at each improvement, and `result()` the whole answer at any time."""
 
@@ -106,9 +114,12 @@ class Driver:
         limits: Limits,
         clock: Clock,
         notes: Sequence[str] = (),
+        pricing: Pricing | None = None,
     ) -> None:
+        """`problem` may be one agent's part, so assignments are priced by `pricing`, which may bring a `rounding`."""
         self.problem, self.algorithm, self.limits, self.clock = problem, algorithm, limits, clock
-        self._run, self._rounding = run, getattr(problem, "rounding", None) or Rounding(problem)
+        self._run, self._pricing = run, pricing or problem
+        self._rounding = getattr(self._pricing, "rounding", None) or Rounding(problem)
         self._assignment: Ints | None = None
         self._distant: Distant | None = None  # a better one, and then `_cost` is its
         self._cost, self._cost_at_hand, self._bound = math.inf, math.inf, -math.inf
@@ -196,7 +207,7 @@ class Driver:
         """The best so far. Its value is worked out afresh from the problem."""
         with suppress(RunFailed):  # which the run itself reports, if it goes on
             self._fetch()
-        value = None if self._assignment is None else self.problem.evaluate(self._assignment)
+        value = None if self._assignment is None else self._pricing.evaluate(self._assignment)
         if value is not None and math.isinf(value):
             value = None
         return self._result(value)
@@ -243,12 +254,12 @@ class Driver:
     def _take_assignment(self, assignment: Ints, cost: float | None) -> None:
         priced = cost is not None
         if cost is None:
-            cost = self.problem.cost(assignment)
+            cost = self._pricing.cost(assignment)
         elif not cost < self._cost:
             return
         cap, error = self.problem.cost_cap, self._rounding.error(Bound(cost))
         doubtful = self.problem.cap is not None and math.isfinite(cost) and abs(cost - cap) <= error
-        allowed = math.isfinite(self.problem.evaluate(assignment)) if doubtful else cost < cap
+        allowed = math.isfinite(self._pricing.evaluate(assignment)) if doubtful else cost < cap
         if allowed and isinstance(assignment, Distant) and self._assignment is not None:
             assignment.keep()
             self._distant, self._cost = assignment, cost
@@ -284,14 +295,14 @@ class Driver:
         if self._assignment is None and self._bound == -math.inf:
             return
         assignment = np.zeros_like(self.problem.sizes) if self._assignment is None else self._assignment
-        cost, claimed = self.problem.cost(assignment), self._cost
+        cost, claimed = self._pricing.cost(assignment), self._cost
         if self._assignment is not None:
             self._cost = self._witness = cost
             if cost != claimed and not abs(cost - claimed) <= 2 * self._rounding.error(Bound(claimed)):
                 given, true = map(self.problem.units.value, (claimed, cost))
                 self._fail(f"{self.algorithm} gave the value {given:.15g} for an assignment whose value is {true:.15g}")
             self._cost = claimed
-        elif cost < self._bound and math.isfinite(self.problem.evaluate(assignment)):
+        elif cost < self._bound and math.isfinite(self._pricing.evaluate(assignment)):
             self._witness = min(self._witness, cost)
         self._require_consistency()
 

@@ -2,9 +2,7 @@
 
 import difflib
 import functools
-import math
-from collections.abc import Generator, Hashable, Iterator, Mapping
-from contextlib import closing
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
@@ -13,8 +11,6 @@ import numpy as np
 
 from ringbound.agents.runtimes import find_runtime
 from ringbound.algorithms.expanding import without_hidden
-from ringbound.algorithms.local_search.group_search import LOCAL_OPTIMUM
-from ringbound.algorithms.local_search.groups import Criterion
 from ringbound.algorithms.message_passing.lagrangian import relaxation
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.arrays import finite_ranges
@@ -22,14 +18,14 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Bound, hidden_gain, largest_cost
 from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.problem.expansion import expanded
 from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
-from ringbound.engine.runtime import Progress, Runtime, Settings
+from ringbound.engine.runtime import Runtime, Settings
 from ringbound.errors import UsageError
 from ringbound.semiring import Semiring
+from ringbound.solving.guarantees import with_guarantees
 
 if TYPE_CHECKING:
     from ringbound.solving.questions.inquiry import Inquiry
@@ -198,38 +194,7 @@ def start(
         progress = without_hidden(problem, run(expanded(started), program, settings))
     else:
         progress = run(started, program, settings)
-    return Driver(problem, chosen.name, _with_guarantees(problem, progress), limits, settings.clock, notes)
-
-
-def _with_guarantees(problem: Problem, run: Generator[Progress, None, None]) -> Generator[Progress, None, None]:
-    """When any search says that it has reached a local optimum, add the bound that follows from that."""
-    with closing(run):
-        for progress in run:
-            if progress.statistics and LOCAL_OPTIMUM in progress.statistics:
-                yield _guaranteed(problem, progress, **progress.statistics[LOCAL_OPTIMUM])
-            else:
-                yield progress
-
-
-def _guaranteed(problem: Problem, progress: Progress, t: int | None, k: int | None, slack: float) -> Progress:
-    from ringbound.verify.guarantees import optimum_bound
-
-    assert progress.assignment is not None
-    statistics = {key: value for key, value in (progress.statistics or {}).items() if key != LOCAL_OPTIMUM}
-    if math.isinf(problem.cost(progress.assignment)):
-        return progress._replace(statistics=statistics, note="The search is stuck on forbidden tuples.")
-    statistics[LOCAL_OPTIMUM] = str(Criterion(t, k))
-    if problem.semiring is not None or problem.diagrams:
-        return progress._replace(statistics=statistics, note="A local optimum gives a bound for sums of tables only.")
-    found = optimum_bound(
-        problem,
-        progress.assignment,
-        t=t,
-        k=k,
-        slack=hidden_gain(problem, slack, largest_cost(problem), problem.units.step),
-    )
-    bound = None if found.cost is None else Bound(found.cost)
-    return progress._replace(bound=bound or progress.bound, statistics=statistics, note=found.reason)
+    return Driver(problem, chosen.name, with_guarantees(problem, progress), limits, settings.clock, notes)
 
 
 def _starting_from(problem: Problem, initial: Start | None) -> Problem:

@@ -22,8 +22,8 @@ from ringbound.agents.dask.partition import hosts_of
 from ringbound.engine.arrays import Array, Floats, Ints, offsets, read_only, row_entries, row_of_entry, spans
 from ringbound.engine.files import atomic_folder
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Rounding
-from ringbound.engine.problem.definition import Sense, require_problem
+from ringbound.engine.problem.bounds import ProblemFigures, Rounding, RoundingFigures
+from ringbound.engine.problem.definition import Sense, in_units, require_problem
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.units import Units
 from ringbound.errors import InputError, UsageError
@@ -33,6 +33,7 @@ INDEX = "parts.json"
 _TABLES = ("scope_start", "scope_variables", "table_start", "values")
 _ARRAYS = ("sizes", *_TABLES, "owners", "initial", "variable_ids", "factor_ids", "host")
 _FACTORS_AT_ONCE = 2**15
+_FIGURES = ("negative", "all_terms", "terms_at_a_site", "smallest_scale")  # the others concern diagrams
 
 
 def store_parts(problem: Problem, folder: str | os.PathLike[str], workers: int, partition: str = "metis") -> int:
@@ -85,10 +86,8 @@ def _cut(problem: Problem, host: Ints, me: int) -> dict[str, Array]:
 
 
 def _figures(problem: Problem) -> dict[str, float]:
-    """All that `Rounding` works out from the tables."""
-    rounding = Rounding(problem)
-    names = [name for name, member in vars(Rounding).items() if isinstance(member, cached_property)]
-    return {name: float(figure) for name in names if isinstance(figure := getattr(rounding, name), int | float)}
+    figures = ProblemFigures(problem)
+    return {f"_{name}": float(getattr(figures, name)) for name in _FIGURES}
 
 
 def _digest_of_files(folder: Path) -> str:
@@ -121,8 +120,7 @@ class StoredPart:
         except OSError as error:
             raise InputError(str(error.filename), None, f"a worker cannot read it: {error.strerror}") from None
         piece = Problem(*(arrays.pop(name) for name in ("sizes", *_TABLES)), sense=self.sense)
-        vars(piece)["units"] = self.units  # its own entries might allow coarser ones than the other parts'
-        part = Part.whole(piece)
+        part = Part.whole(in_units(piece, self.units))
         ids: dict[str, Any] = {name: np.array(arrays[name]) for name in ("variable_ids", "host", "initial")}
         ids |= {"agent": np.array(arrays["owners"]), "factor_ids": arrays["factor_ids"][part.factor_ids]}
         return replace(part, me=self.me, **ids)
@@ -160,8 +158,7 @@ class Parts(Problem):
             StoredPart(self._folder / str(me), me, digest, self.sense, units)
             for me, digest in enumerate(index["parts"])
         ]
-        self.rounding = Rounding(self)
-        vars(self.rounding).update(index["rounding"])
+        self.rounding = Rounding(self, RoundingFigures(*(index["rounding"][f"_{name}"] for name in _FIGURES)))
 
     def __getattr__(self, name: str) -> Any:
         if name in _TABLES:

@@ -12,10 +12,11 @@ from ringbound.agents.network.census import Numbering, number
 from ringbound.agents.network.chains import with_chains
 from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.greeting import greet
-from ringbound.agents.network.ledger import Ledger
 from ringbound.agents.network.link import PeerLink
-from ringbound.agents.network.shares import constraint_names, in_units, restricted
+from ringbound.agents.network.pricing import TeamPricing
+from ringbound.agents.network.shares import constraint_names, restricted
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.definition import in_units
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.units import Units
 from ringbound.semiring import MIN_MAX, Semiring
@@ -26,7 +27,7 @@ class Share(NamedTuple):
 
     problem: Problem
     part: Part
-    ledger: Ledger
+    pricing: TeamPricing
     numbering: Numbering
 
 
@@ -44,7 +45,8 @@ def assemble(
     factors = sorted(factor_numbers, key=factor_numbers.__getitem__)
     problem = restricted(folder.problem, variables, factors, constraint_names(folder.problem))
     units = _common_units(link, given.problem)
-    whole = Part.whole(in_units(problem, units), semiring)
+    problem = in_units(problem, units)
+    whole = Part.whole(problem, semiring)
 
     ids = [variable_numbers[variable] for variable in variables]
     host = np.array([agents.index(folder.owners[variable]) for variable in variables], np.int64)
@@ -61,7 +63,7 @@ def assemble(
         me=link.me,
     )
     link.begin(part)
-    return Share(problem, part, Ledger(link, given, problem, units), numbering)
+    return Share(problem, part, TeamPricing(link, given, problem, units), numbering)
 
 
 def _common_units(link: PeerLink, problem: Problem) -> Units:

@@ -78,6 +78,15 @@ class Folder:
         """The agents of each constraint."""
         return [{self.owners[variable] for variable in scope} or {self.name} for scope in scopes(self.problem)]
 
+    @cached_property
+    def own_variables(self) -> list[int]:
+        return [variable for variable, owner in enumerate(self.owners) if owner == self.name]
+
+    @cached_property
+    def counted_factors(self) -> list[int]:
+        """The constraints that this agent counts in a total: those of whose holders its name comes first."""
+        return [factor for factor, holders in enumerate(self.holders) if min(holders) == self.name]
+
 
 def agent_names(problem: Problem) -> list[str]:
     """Of those that own a variable."""

@@ -5,16 +5,13 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.units import Units
 from ringbound.formats.writing import factor_names
-
-P = TypeVar("P", bound=Problem)
 
 
 def scopes(problem: Problem) -> list[tuple[int, ...]]:
@@ -65,12 +62,6 @@ def restricted(problem: Problem, variables: Sequence[int], factors: Sequence[int
         semiring=problem.semiring,
         diagrams=[diagram.over([position[cast(int, v)] for v in diagram.scope], name) for diagram, name in diagrams],
     )
-
-
-def in_units(problem: P, units: Units) -> P:
-    """Make a new problem, which is a share of a team's, count in the team's units."""
-    vars(problem)["units"] = units
-    return problem
 
 
 class Fingerprint(NamedTuple):

@@ -12,16 +12,15 @@ import numpy as np
 
 from ringbound.agents.network.assembly import Share
 from ringbound.agents.network.link import PeerLink, joined
-from ringbound.agents.network.shares import in_units, scopes
-from ringbound.algorithms.local_search.group_search import LOCAL_OPTIMUM
-from ringbound.algorithms.local_search.groups import Criterion
+from ringbound.agents.network.shares import scopes
 from ringbound.engine.algebra.building import listed
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Bound, hidden_gain, largest_cost
+from ringbound.engine.problem.bounds import hidden_gain, largest_cost
+from ringbound.engine.problem.definition import in_units
 from ringbound.engine.problem.units import Units
-from ringbound.engine.runtime import Progress
 from ringbound.semiring import MIN_SUM
+from ringbound.solving.guarantees import SUMS_ONLY, Guarantee
 from ringbound.verify.rewards import Rewards
 
 _WIDEST_TABLE = 4  # a wider outline is a diagram
@@ -38,45 +37,33 @@ class Outline(NamedTuple):
     hard: bool
 
 
-def with_guarantee(link: PeerLink, share: Share, progress: Progress) -> Progress:
-    """When a search says that it has reached a local optimum, add the bound. All agents call this at once."""
-    if not progress.statistics or LOCAL_OPTIMUM not in progress.statistics:
-        return progress
-    assert progress.assignment is not None
-    statistics, ledger = dict(progress.statistics), share.ledger
-    reached = statistics.pop(LOCAL_OPTIMUM)
-    if math.isinf(ledger.cost(progress.assignment)):
-        return progress._replace(statistics=statistics, note="The search is stuck on forbidden tuples.")
-    statistics[LOCAL_OPTIMUM] = str(Criterion(reached["t"], reached["k"]))
-    if joined(link, "guarantee", (bool(ledger.counted.semiring or ledger.counted.diagrams), max))[0]:
-        return progress._replace(statistics=statistics, note="A local optimum gives a bound for sums of tables only.")
-    own = (
-        share.part.own_ids.tolist(),
-        _outlines(share, ledger.values(progress.assignment)),
-        [largest_cost(ledger.counted)],
-    )
+def team_guarantee(link: PeerLink, share: Share, assignment: Ints, **reached: Any) -> Guarantee:
+    """All agents call this at once."""
+    counted = share.pricing.counted
+    if joined(link, "guarantee", (bool(counted.semiring or counted.diagrams), max))[0]:
+        return SUMS_ONLY
+    own = share.part.own_ids.tolist(), _outlines(share, share.pricing.values(assignment)), [largest_cost(counted)]
     with link.setting_up():
         whole = link.gather("outline", own, lambda one, other: tuple(map(operator.add, one, other)))
         with link.office.resting():
-            found = None if link.me else _bound(*whole, share.problem.units.step, **reached)
-        cost, reason = link.broadcast("outline", found)  # type: ignore[misc]
-    bound = progress.bound if cost is None else Bound(float(cost))
-    return progress._replace(bound=bound, statistics=statistics, note=str(reason))
+            found = (None, "") if link.me else _bound(*whole, share.problem.units.step, **reached)
+        cost, reason = link.broadcast("outline", found)
+    return None if cost is None else float(cost), str(reason)
 
 
 def _outlines(share: Share, values: Ints) -> list[Outline]:
-    counted, numbers = share.ledger.counted, share.numbering
+    counted, numbers = share.pricing.counted, share.numbering
     rewards = Rewards(counted)
     columns = (column.tolist() for column in (rewards.costs_at(values), rewards.best, rewards.worst, rewards.hard))
     return [
         Outline(numbers.factors[factor], [numbers.variables[variable] for variable in scope], *figures)
-        for factor, scope, *figures in zip(share.ledger.led, scopes(counted), *columns, strict=True)
+        for factor, scope, *figures in zip(share.pricing.counted_factors, scopes(counted), *columns, strict=True)
     ]
 
 
 def _bound(
     variables: list[int], outlines: list[Outline], largest: list[float], step: float, slack: float, **criterion: Any
-) -> tuple[float | None, str]:
+) -> Guarantee:
     from ringbound.verify.guarantees import optimum_bound
 
     problem = _alike(sorted(variables), sorted(outlines))

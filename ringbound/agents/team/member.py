@@ -1,6 +1,5 @@
 """An agent that runs inside an application."""
 
-import functools
 import os
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
@@ -10,22 +9,22 @@ import numpy as np
 
 from ringbound.agents.network.addresses import Address
 from ringbound.agents.network.assembly import assemble
-from ringbound.agents.network.driver import TeamDriver
 from ringbound.agents.network.ending import Cause, Reason
 from ringbound.agents.network.events import EventLink
 from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.keys import make_key
 from ringbound.agents.network.runtime import DEFAULT_TIMEOUT, require_timeout
 from ringbound.agents.network.session import Session
-from ringbound.agents.network.shares import constraint_names, in_pieces, in_units, rejoined, restricted
+from ringbound.agents.network.shares import constraint_names, in_pieces, rejoined, restricted
 from ringbound.agents.network.storage import read_folder
-from ringbound.agents.team.guarantees import with_guarantee
+from ringbound.agents.team.driver import TeamDriver
 from ringbound.agents.team.terms import is_built_in, terms_of
 from ringbound.agents.transport.messaging import PLANNINGS
 from ringbound.algorithms.message_passing.lagrangian import relaxation
 from ringbound.algorithms.registry import Algorithm, find_algorithm
 from ringbound.engine.driver import Limits
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.definition import in_units
 from ringbound.engine.problem.result import Interrupted, Point, Result, Stop
 from ringbound.engine.rules.definition import Rule
 from ringbound.errors import UsageError, look_up
@@ -116,7 +115,7 @@ class Member:
             link.built_in = is_built_in(chosen.function)
             share = assemble(link, folder, terms, expand=not chosen.wide)
             driver = TeamDriver(link, share, chosen.name, limits, seed, threads, watch)
-            driver.drive(program, functools.partial(with_guarantee, link, share))
+            driver.drive(program)
 
         session = self._session = Session(folder, plan, self._timeout, self._wait)
         reason = session.run(work)
@@ -162,7 +161,7 @@ def _chosen(algorithm: str | Rule | None, problem: Problem) -> Algorithm:
 def _own(folder: Folder, result: Result, reason: Reason) -> Result:
     """The result on the agent's own variables, with the reason why the team stopped."""
     problem, index = folder.problem, {name: variable for variable, name in enumerate(result.problem.variables)}
-    own = [variable for variable, owner in enumerate(folder.owners) if owner == folder.name]
+    own = folder.own_variables
     private = [factor for factor, holders in enumerate(folder.holders) if len(holders) == 1]
     return replace(
         result,

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,16 @@ class Bound:
     cutoff: float = math.inf
 
 
+class RoundingFigures(NamedTuple):
+    """All that `Rounding` needs of a problem's tables, for when they are spread over hosts. See `ProblemFigures`."""
+
+    negative: float
+    all_terms: float
+    terms_at_a_site: float
+    smallest_scale: float
+    worst_total: float = math.inf
+
+
 class Rounding:
     """What rounding can do to the bounds of one problem.
 
@@ -43,19 +54,19 @@ class Rounding:
     optimum's plus twice the negative minima, so huge penalties that the optimum avoids cost no precision.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.units = problem, problem.units
+    def __init__(self, problem: Problem, figures: RoundingFigures | None = None) -> None:
+        self.problem, self.units, self.figures = problem, problem.units, figures or ProblemFigures(problem)
 
     def safe(self, bound: Bound) -> float:
         """The bound less its possible error, then raised to the next possible total."""
         safe = self.units.round_up(bound.cost - self.error(bound)) if math.isfinite(bound.cost) else bound.cost
-        return min(math.inf if safe > self._worst_total else safe, bound.cutoff)
+        return min(math.inf if safe > self.figures.worst_total else safe, bound.cutoff)
 
     def closed(self, cost: float, safe_bound: float) -> bool:
         """Whether no better assignment is left: exactly for decimal costs, else within the tolerance."""
         if self.units.step or not math.isfinite(cost):
             return safe_bound >= cost
-        scale = max(abs(cost), self._smallest_scale)
+        scale = max(abs(cost), self.figures.smallest_scale)
         return cost - safe_bound <= min(
             RELATIVE_TOLERANCE * scale + 2 * self.error(Bound(cost)), _WIDEST_TOLERANCE * scale
         )
@@ -74,71 +85,88 @@ class Rounding:
             return cap
         if self.units.step and not self.error(Bound(cap)):
             return self.units.round_up(float(math.ceil(self.problem.cost_cap)))  # the float may be under the exact cap
-        return cap + RELATIVE_TOLERANCE * max(abs(cap), self._smallest_scale) + 2 * self.error(Bound(cap))
+        return cap + RELATIVE_TOLERANCE * max(abs(cap), self.figures.smallest_scale) + 2 * self.error(Bound(cap))
 
     def error(self, bound: Bound) -> float:
         """The most by which rounding can have moved a computed sum."""
         if self.units.semiring is MIN_MAX:
             return 0.0
-        magnitude = (
-            abs(bound.cost) + 2 * self._negative + 2 * self._negative_weights + 2 * bound.moved + self.units.logarithmic
-        )
+        figures = self.figures
+        magnitude = abs(bound.cost) + 2 * figures.negative + 2 * bound.moved + self.units.logarithmic
         if self.units.step and not bound.moved and magnitude < EXACT_INTEGERS:
             return 0.0
-        terms = self._all_terms if bound.chained or not self.units.semiring.additive else self._terms_at_a_site
+        terms = figures.all_terms if bound.chained or not self.units.semiring.additive else figures.terms_at_a_site
         return 2 * (terms + bound.extra_terms) * _EPSILON * magnitude
 
+
+class ProblemFigures:
+    """The `RoundingFigures` of a problem that is at hand, each worked out when it is first needed.
+
+    If the problem is a part of a larger one, `mixed_signs` says whether any cost of that one is above 0.
+    """
+
+    def __init__(self, problem: Problem, mixed_signs: bool = False) -> None:
+        self.problem, self.units, self._mixed_signs = problem, problem.units, mixed_signs
+
     @cached_property
-    def _negative(self) -> float:
+    def negative(self) -> float:
+        """The size of the sum of the factors' negative minima, where those can cancel against other costs."""
+        return self._negative_entries + self._negative_weights
+
+    @property
+    def _negative_entries(self) -> float:
         problem = self.problem
         costs = self.units.costs(problem.values)
         if not problem.factor_count or costs.min() >= 0:
             return 0.0
-        if not self.units.semiring.additive and self._one_sign:
+        if not self.units.semiring.additive and self.one_sign:
             return 0.0
         order = np.argsort(problem.table_start)  # so that the stretches between tables are each read once
         limits = np.column_stack([problem.table_start, problem.table_start + problem.table_sizes])[order]
         return float(-np.minimum(np.minimum.reduceat(np.append(costs, 0), limits.ravel())[::2], 0).sum())
 
-    @cached_property
+    @property
     def _negative_weights(self) -> float:
         costs = (np.minimum(*map(self.units.costs, layers.ranges)) for layers in self.problem.layers)
         return (
             0.0
-            if self.problem.semiring and not self.units.logarithmic and self._one_sign
+            if self.problem.semiring and not self.units.logarithmic and self.one_sign
             else -sum(np.minimum(each, 0).sum() for each in costs)
         )
 
     @cached_property
-    def _one_sign(self) -> bool:
+    def one_sign(self) -> bool:
         """Whether no cost is above 0, so that nothing cancels."""
         costs = self.units.costs(self.problem.entries)
-        return not (costs[costs < math.inf] > 0).any()
+        return not (self._mixed_signs or (costs[costs < math.inf] > 0).any())
 
     @cached_property
-    def _worst_total(self) -> float:
+    def worst_total(self) -> float:
         """No solution costs more. Under tight caps a bound that passes this is how infeasibility shows."""
-        problem = self.problem
-        if not problem.diagrams or problem.semiring:
+        if not self.problem.diagrams or self.problem.semiring:
             return math.inf
-        ranges = [
-            finite_ranges(problem.values, problem.table_start, problem.table_sizes),
-            *(each.ranges for each in problem.layers),
-        ]
-        worst = math.fsum(np.concatenate([np.maximum(*map(self.units.costs, pair)) for pair in ranges]).tolist())
+        worst = math.fsum(self.worst_costs())
         return worst + 4 * _EPSILON * abs(worst)
+
+    def worst_costs(self) -> list[float]:
+        """The largest finite cost of each table, and of each layer of a diagram."""
+        problem = self.problem
+        tables = finite_ranges(problem.values, problem.table_start, problem.table_sizes)
+        ranges = [tables, *(each.ranges for each in problem.layers)]
+        return list(np.concatenate([np.maximum(*map(self.units.costs, pair)) for pair in ranges]).tolist())
 
     @cached_property
     def _layers(self) -> list[int]:
         return [len(diagram.scope) for diagram in self.problem.diagrams]
 
     @cached_property
-    def _all_terms(self) -> int:
+    def all_terms(self) -> int:
         of_tables = self.problem.factor_count + 2 * len(self.problem.scope_variables)
         return of_tables + self.problem.variable_count + 8 * sum(self._layers) + 4  # enough for their expansion too
 
     @cached_property
-    def _terms_at_a_site(self) -> int:
+    def terms_at_a_site(self) -> int:
+        """The most terms in a sum at one variable or factor."""
         arities = np.diff(self.problem.scope_start)
         degree = np.bincount(self.problem.scope_variables).max(initial=0)
         return (
@@ -148,7 +176,7 @@ class Rounding:
         )
 
     @cached_property
-    def _smallest_scale(self) -> float:
+    def smallest_scale(self) -> float:
         if self.problem.semiring is not None:
             return float(self.units.logarithmic)
         sizes = np.abs(self.problem.entries)

@@ -1,5 +1,6 @@
 """The immutable, flat description of a constraint optimization problem."""
 
+import copy
 import functools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -430,6 +431,14 @@ def _index(kind: str, name: str, names: Sequence[str]) -> int:
     if name not in names:
         raise UsageError(unknown_name(kind, name, names[:20]))
     return names.index(name)
+
+
+def in_units(part: Problem, units: Units) -> Problem:
+    """A part of a larger problem, counting in that one's units. Its own entries might allow coarser ones."""
+    part = copy.copy(part)
+    object.__setattr__(part, "units", units)
+    object.__setattr__(part, "cost_cap", math.inf if part.cap is None else units.exact_cost(part.cap))
+    return part
 
 
 def require_problem(given: object) -> None:

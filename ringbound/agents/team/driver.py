@@ -1,24 +1,23 @@
 """The driver of one agent in a team. It has no whole problem to look at, so all agents pay for what it needs."""
 
+import functools
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import fields, replace
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import NoReturn
 
 from ringbound.agents.network.assembly import Share
 from ringbound.agents.network.ending import Cause, Reason
 from ringbound.agents.network.events import EventLink
-from ringbound.agents.network.ledger import Ledger
 from ringbound.agents.network.link import joined
-from ringbound.agents.network.rounding import TeamRounding
 from ringbound.agents.network.session import Contradiction
-from ringbound.agents.network.shares import in_units
+from ringbound.agents.team.guarantees import team_guarantee
 from ringbound.engine.driver import Driver, Limits
 from ringbound.engine.network import Network
-from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Point, Result, Stop
 from ringbound.engine.runtime import Program, Progress, RunFailed
+from ringbound.solving.guarantees import with_guarantee
 
 _STOPS: list[Stop | None] = [None, "finished", "time limit", "iteration limit", "gap reached", "solved"]
 _FINISHED = 1 << _STOPS.index("finished")
@@ -26,19 +25,6 @@ _FINISHED = 1 << _STOPS.index("finished")
 
 class _Stop(BaseException):
     """Unwinds the algorithm, at the same iteration in every agent."""
-
-
-class _TeamProblem(Problem):
-    """An agent's problem, which prices an assignment for the whole team. All agents must ask at once."""
-
-    ledger: Ledger
-
-    def cost(self, assignment: Any) -> float:
-        return self.ledger.cost(assignment)
-
-    def evaluate(self, assignment: Any) -> float:
-        cost = self.cost(assignment)
-        return self.units.value(cost) if cost < self.cost_cap else self.forbidden
 
 
 class TeamDriver(Driver):
@@ -55,12 +41,10 @@ class TeamDriver(Driver):
         watch: Callable[[Point], None],
     ) -> None:
         clock = link.office.clock
-        problem = _TeamProblem(**{field.name: getattr(share.problem, field.name) for field in fields(Problem)})
+        super().__init__(share.problem, algorithm, (_ for _ in ()), limits, clock, pricing=share.pricing)
         self.net = Network(share.part, link, clock, seed, threads)
-        vars(problem)["ledger"] = share.ledger
-        super().__init__(in_units(problem, share.problem.units), algorithm, (_ for _ in ()), limits, clock)
-        self._link, self._watch, self._rounding = link, watch, TeamRounding(link, share.ledger)
-        (self._expanded,) = joined(link, "hidden", (len(share.ledger.own) < len(share.part.own_ids), max))
+        self._link, self._share, self._watch = link, share, watch
+        (self._expanded,) = joined(link, "hidden", (len(share.pricing.own) < len(share.part.own_ids), max))
         self._price = math.inf
         self._answers = deque([(0, self._metrics, self._answer())], maxlen=3)
         clock.started, clock.limit = (
@@ -68,9 +52,9 @@ class TeamDriver(Driver):
             math.inf if limits.seconds is None else limits.seconds,
         )
 
-    def drive(self, program: Program, amend: Callable[[Progress], Progress]) -> None:
-        """Run to the end or to a limit. `amend` may add to each progress, by totals."""
-        self._link.report = lambda progress: self._step(amend(progress))
+    def drive(self, program: Program) -> None:
+        """Run to the end or to a limit."""
+        self._link.report = self._step
         try:
             for progress in program(self.net):
                 self._link.report(progress)
@@ -92,12 +76,15 @@ class TeamDriver(Driver):
 
     def _step(self, progress: Progress) -> None:
         link, before = self._link, self._assignment
+        progress = with_guarantee(progress, self._pricing, functools.partial(team_guarantee, link, self._share))
         if self._expanded and progress.assignment is not None and progress.cost == math.inf:
-            progress = progress._replace(cost=self.problem.cost(progress.assignment))  # only hidden values may be wrong
+            progress = progress._replace(
+                cost=self._pricing.cost(progress.assignment)
+            )  # only hidden values may be wrong
         improved = self._take(progress._replace(metrics={"messages": link.messages, "bytes": link.bytes}))
         if self._assignment is not before:  # the answer's value does not rest on the algorithm's word
             kept = self._assignment
-            self._price = self._cost if kept is None or progress.cost is None else self.problem.cost(kept)
+            self._price = self._cost if kept is None or progress.cost is None else self._pricing.cost(kept)
         wish = self._reason_to_stop()
         news = improved or self._assignment is not before or progress.statistics or progress.note
         self._answers.append((self._iterations, self._metrics, self._answer() if news else self._answers[-1][2]))
@@ -118,7 +105,7 @@ class TeamDriver(Driver):
         return _STOPS[wishes.bit_length() - 1]
 
     def _answer(self) -> Result:
-        return self._result(self.problem.units.value(self._price) if self._price < self.problem.cost_cap else None)
+        return self._result(value if math.isfinite(value := self._share.pricing.value(self._price)) else None)
 
     def _fail(self, cause: str) -> NoReturn:
         raise Contradiction(cause)
