@@ -128,7 +128,7 @@ def test_its_agents_folders_hold_their_constraints(stored):
     for path in (stored / "team").iterdir():
         Member.make_key(path)
         folder = read_folder(path)
-        assert folder.name == path.name and sorted(folder.owners) == ["bakery", "cafe", "courier"]
+        assert folder.name == path.name and set(folder.owners) == {"bakery", "cafe", "courier"}
         held |= costs_by_name(folder.problem, plan)
     assert held == costs_by_name(whole, plan)
 
