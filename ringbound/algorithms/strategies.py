@@ -8,7 +8,14 @@ import functools
 import itertools
 from collections.abc import Callable
 
-from ringbound.algorithms.exact.approximation import Group, Partition, Remainder, Strategy, largest_entry, mean_entry
+from ringbound.algorithms.exact.approximation import (
+    MiniBucket,
+    Partition,
+    Remainder,
+    Strategy,
+    largest_entry,
+    mean_entry,
+)
 from ringbound.algorithms.exact.zero_tracking import ZeroTable
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.rules.loading import load_named
@@ -59,7 +66,7 @@ def _content_based(partition: Partition, norm: Callable[[Factor], float]) -> Non
     """Merge the pair that raises the message most, until none is combinable."""
 
     @functools.cache
-    def gain(pair: tuple[Group, Group]) -> float:
+    def gain(pair: tuple[MiniBucket, MiniBucket]) -> float:
         return norm(partition.gain(*pair))
 
     while pairs := [pair for pair in itertools.combinations(partition.groups, 2) if partition.combinable(*pair)]:

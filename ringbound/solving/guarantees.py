@@ -7,7 +7,7 @@ from contextlib import closing
 from typing import Any
 
 from ringbound.algorithms.local_search.group_search import LOCAL_OPTIMUM
-from ringbound.algorithms.local_search.groups import Criterion
+from ringbound.algorithms.local_search.groups import GroupShape
 from ringbound.engine.arrays import Ints
 from ringbound.engine.driver import Pricing
 from ringbound.engine.problem import Problem
@@ -33,7 +33,7 @@ def with_guarantee(progress: Progress, pricing: Pricing, guarantee: Callable[...
     reached = statistics.pop(LOCAL_OPTIMUM)
     if math.isinf(pricing.cost(progress.assignment)):
         return progress._replace(statistics=statistics, note="The search is stuck on forbidden tuples.")
-    statistics[LOCAL_OPTIMUM] = str(Criterion(reached["t"], reached["k"]))
+    statistics[LOCAL_OPTIMUM] = str(GroupShape(reached["t"], reached["k"]))
     cost, reason = guarantee(progress.assignment, **reached)
     return progress._replace(bound=progress.bound if cost is None else Bound(cost), statistics=statistics, note=reason)
 

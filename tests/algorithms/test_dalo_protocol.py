@@ -11,7 +11,7 @@ from oracle import assert_sound, small_problem
 
 from ringbound import solve
 from ringbound.agents.simulator.runtime import Simulator
-from ringbound.algorithms.local_search.locks import READ, Attempt, Claim, Locks
+from ringbound.algorithms.local_search.locking import READ, Attempt, LockClaim, Locks
 from ringbound.studies import generators
 from ringbound.verify.local_optima import improving_move
 
@@ -102,10 +102,14 @@ def test_a_run_that_is_cut_short_claims_nothing():
 def test_the_rules_of_locks():
     locks, versions = Locks(), {7: 1}
     first, second, writer = Attempt(0, 1), Attempt(1, 1), Attempt(2, 1)
-    assert not locks.grant(first, [Claim(7, 0, READ)], versions)  # a stale value
-    assert locks.grant(first, [Claim(7, 1, READ)], versions) and locks.grant(second, [Claim(7, 1, READ)], versions)
-    assert locks.release(first) == [] and not locks.grant(writer, [Claim(7, 1, 2)], versions)  # one reader is left
-    assert locks.release(second) == [] and locks.grant(writer, [Claim(7, 1, 2)], versions)
-    assert not any(locks.grant(Attempt(3, 1), [Claim(7, 1, value)], versions) for value in (READ, 2))
-    assert locks.release(Attempt(2, 2)) == [] and locks.release(writer) == [Claim(7, 1, 2)]  # a commit was overtaken
+    assert not locks.grant(first, [LockClaim(7, 0, READ)], versions)  # a stale value
+    assert locks.grant(first, [LockClaim(7, 1, READ)], versions) and locks.grant(
+        second, [LockClaim(7, 1, READ)], versions
+    )
+    assert locks.release(first) == [] and not locks.grant(writer, [LockClaim(7, 1, 2)], versions)  # one reader is left
+    assert locks.release(second) == [] and locks.grant(writer, [LockClaim(7, 1, 2)], versions)
+    assert not any(locks.grant(Attempt(3, 1), [LockClaim(7, 1, value)], versions) for value in (READ, 2))
+    assert locks.release(Attempt(2, 2)) == [] and locks.release(writer) == [
+        LockClaim(7, 1, 2)
+    ]  # a commit was overtaken
     assert locks.is_over(Attempt(2, 2)) and not locks.is_over(Attempt(2, 3))

@@ -9,7 +9,7 @@ import pytest
 from oracle import all_totals, assert_sound, optimum, small_problem, total
 
 from ringbound import Problem, solve
-from ringbound.algorithms.decomposition.steps import GapSteps, diminishing
+from ringbound.algorithms.decomposition.subgradient import GapSteps, diminishing
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.runtime import Settings, run_locally

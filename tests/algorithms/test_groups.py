@@ -9,7 +9,7 @@ from local_optima import allowed_sets, figure_1
 
 from ringbound import Problem
 from ringbound.algorithms.local_search import groups
-from ringbound.algorithms.local_search.groups import Criterion, groups_led_by
+from ringbound.algorithms.local_search.groups import GroupShape, groups_led_by
 from ringbound.engine.clock import Clock
 from ringbound.engine.problem.part import Part
 from ringbound.errors import TooLargeError
@@ -21,7 +21,9 @@ def small_graphs():
 
 
 def led(problem, **criterion):
-    found = groups_led_by(np.arange(problem.variable_count), Part.whole(problem).graph, Criterion(**criterion), Clock())
+    found = groups_led_by(
+        np.arange(problem.variable_count), Part.whole(problem).graph, GroupShape(**criterion), Clock()
+    )
     return [
         (leader, found.members[found.start[g] : found.start[g + 1]].tolist()) for g, leader in enumerate(found.leader)
     ]

@@ -14,7 +14,7 @@ from ringbound import Problem, solve
 from ringbound.agents.simulator.runtime import Simulator
 from ringbound.algorithms.local_search.moves import STUCK
 from ringbound.algorithms.local_search.penalties import Penalties
-from ringbound.algorithms.local_search.search import Search
+from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.network import Network
@@ -183,7 +183,7 @@ def test_theorem_4_adding_to_whole_tables_is_mgm():
 def test_penalties_follow_algorithm_4(scope, first_alone, both):
     net = Network(Part.whole(Problem.from_tables([2, 3], [((0, 1), [[0, 1, 5], [2, 3, 4]])], initial=[0, 2])))
     for standing, expected in (([STUCK, STUCK + 1], first_alone), ([STUCK, STUCK], both)):
-        search, penalties = Search(net, conditioned), Penalties(net)
+        search, penalties = LocalSearch(net, conditioned), Penalties(net)
         search.standing[:] = standing
         for _ in range(400):  # long enough for the stored penalties to be rescaled
             penalties.evaporate(0.5)

@@ -10,7 +10,7 @@ import pytest
 from oracle import assert_sound, small_problem
 
 from ringbound import Problem, UsageError, combine, damped, filter, marginalize, normalize, prove, rule, solve
-from ringbound.algorithms.local_search import dgls, dsa
+from ringbound.algorithms.local_search import dgls, search
 from ringbound.algorithms.message_passing import bms, max_sum
 from ringbound.algorithms.registry import algorithms
 from ringbound.algorithms.rules import RULES
@@ -130,7 +130,7 @@ BUILT_IN = [
     *((sweep._amounts_after, update) for update in RULES.values() if update.site == "variable"),
     (forest._sent_up, bms.upwards),
     (forest._sent_up, max_sum.to_factor),
-    (decoding.scores, dsa.local_cost),
+    (decoding.scores, search.local_cost),
     (decoding.scores, decoding.conditioned),
     (dgls.local_cost, dgls.multiplicative),
     (dgls.local_cost, dgls.additive),

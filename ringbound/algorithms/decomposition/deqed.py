@@ -11,11 +11,16 @@ Hatano and Hirayama, "DeQED: An Efficient Divide-and-Coordinate Algorithm for DC
 from collections.abc import Iterator
 from typing import Literal
 
-from ringbound.algorithms.decomposition.steps import GapSteps, diminishing
-from ringbound.algorithms.decomposition.subgradient import ascend, largest_spread, squared_norm
+from ringbound.algorithms.decomposition.subgradient import (
+    GapSteps,
+    ascend,
+    diminishing,
+    largest_spread,
+    squared_norm,
+    subgradient_step,
+)
 from ringbound.algorithms.decomposition.subproblems import Decomposition
 from ringbound.algorithms.registry import algorithm, require_range
-from ringbound.engine.algebra.table import Table
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import mended
 from ringbound.engine.patterns.totals import total_cost
@@ -23,12 +28,6 @@ from ringbound.engine.rules.definition import Formula
 from ringbound.engine.runtime import Progress
 
 Decoder = Literal["plain", "marginal"]
-
-
-@Formula
-def subgradient_step(chosen: Table, copy: Table, multiplier: Table, length: float) -> Table:
-    """What a variable moves to a copy that disagrees. `chosen` and `copy` are 1 at the value that each took."""
-    return (copy - chosen) * length
 
 
 @algorithm("deqed-m", guarantee="none", wide=True)

@@ -44,7 +44,7 @@ def largest_entry(table: Factor) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class MiniBucket:
     """Functions that are marginalized together. `members` are their positions among a message's inputs."""
 
     functions: tuple[Factor, ...]
@@ -62,36 +62,36 @@ class Partition:
     def __init__(self, functions: Sequence[Factor], separator: Sequence[int], r: int, clock: Clock) -> None:
         self.separator, self.r, self._clock = tuple(separator), r, clock
         self._shared = frozenset(separator)
-        self._marginals: dict[Group, Factor] = {}
+        self._marginals: dict[MiniBucket, Factor] = {}
         narrowed = [self._narrowed(function) for function in functions]
         everything = frozenset().union(*(function.scope for function in narrowed))
         exact = len(everything & self._shared) <= r
         alike: dict[frozenset[int], list[int]] = {}
         for position, function in enumerate(narrowed):
             alike.setdefault(everything if exact else frozenset(function.scope), []).append(position)
-        self.groups = [Group(tuple(narrowed[k] for k in ks), tuple(ks), scope) for scope, ks in alike.items()]
+        self.groups = [MiniBucket(tuple(narrowed[k] for k in ks), tuple(ks), scope) for scope, ks in alike.items()]
 
-    def combinable(self, one: Group, other: Group) -> bool:
+    def combinable(self, one: MiniBucket, other: MiniBucket) -> bool:
         return len((one.scope | other.scope) & self._shared) <= self.r
 
-    def merge(self, one: Group, other: Group) -> Group:
+    def merge(self, one: MiniBucket, other: MiniBucket) -> MiniBucket:
         """Replace two combinable groups by their union, and return that."""
         self._clock.check()
         if one is other or one not in self.groups or other not in self.groups or not self.combinable(one, other):
             raise UsageError("a strategy may only merge two of the current groups that are combinable")
-        union = Group(one.functions + other.functions, one.members + other.members, one.scope | other.scope)
+        union = MiniBucket(one.functions + other.functions, one.members + other.members, one.scope | other.scope)
         self.groups[self.groups.index(one)] = union
         self.groups.remove(other)
         return union
 
-    def marginal(self, group: Group) -> Factor:
+    def marginal(self, group: MiniBucket) -> Factor:
         """The function that a group would become."""
         if group not in self._marginals:
             self._marginals = {kept: self._marginals[kept] for kept in self.groups if kept in self._marginals}
             self._marginals[group] = self._eliminated(group.functions)
         return self._marginals[group]
 
-    def gain(self, one: Group, other: Group) -> Factor:
+    def gain(self, one: MiniBucket, other: MiniBucket) -> Factor:
         """How much the message rises at each tuple if the two groups are merged."""
         self._clock.check()
         if one.scope & other.scope <= self._shared:

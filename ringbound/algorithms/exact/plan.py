@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ringbound.algorithms.exact.approximation import Group, Partition, Remainder, Strategy
+from ringbound.algorithms.exact.approximation import MiniBucket, Partition, Remainder, Strategy
 from ringbound.engine.algebra.elimination import add_up
 from ringbound.engine.algebra.factor import Factor, joint_sizes
 from ringbound.engine.algebra.operators import combine, marginalize
@@ -131,7 +131,7 @@ def decompose(net: Network, strategy: Strategy, table: Factor, r: int) -> Messag
     return remainder.functions
 
 
-def partition(net: Network, plan: Plan, edge: Edge, functions: list[Factor], r: int) -> list[Group]:
+def partition(net: Network, plan: Plan, edge: Edge, functions: list[Factor], r: int) -> list[MiniBucket]:
     """Bottom-up: the groups that the strategy forms. Should their functions outgrow the plan, it tries a lower r."""
     # Going down, most of a clique can lie outside the separator, and on a wide tree those variables must count too.
     counted = list(edge.separator if plan.narrow or edge.upwards else edge.separator | joint_sizes(functions))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from ringbound.algorithms.exact.approximation import Group, Strategy
+from ringbound.algorithms.exact.approximation import MiniBucket, Strategy
 from ringbound.algorithms.exact.plan import Plan, partition
 from ringbound.engine.algebra.factor import Factor, joint_sizes
 from ringbound.engine.network import Network
@@ -42,7 +42,7 @@ class Proofs:
 
     def _of_groups(self, r: int) -> Proof | None:
         net, jointree = self._net, fill_cliques(self._net, self._plan.tree)
-        groups: dict[int, list[Group]] = {}
+        groups: dict[int, list[MiniBucket]] = {}
 
         def send(edge: Edge, functions: list[Factor]) -> Message:
             groups[edge.child] = partition(net, self._plan, edge, functions, r)
@@ -59,7 +59,10 @@ class Proofs:
 
 
 def group_proof(
-    net: Network, tree: JunctionTree, groups: Mapping[int, Sequence[Group]], received: Mapping[int, Sequence[Factor]]
+    net: Network,
+    tree: JunctionTree,
+    groups: Mapping[int, Sequence[MiniBucket]],
+    received: Mapping[int, Sequence[Factor]],
 ) -> Proof:
     """The steps of an upward pass in which each own clique formed these `groups` and `received` these messages.
 

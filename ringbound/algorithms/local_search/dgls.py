@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from ringbound.algorithms.local_search.penalties import Penalties, Scope
-from ringbound.algorithms.local_search.search import Search
+from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.algorithms.registry import algorithm, require_range
 from ringbound.engine.algebra.operators import combine
 from ringbound.engine.algebra.table import Table
@@ -49,7 +49,7 @@ def dgls(
     """
     require_range("evaporation", evaporation, 0, 1)
     effective, penalties = multiplicative if manner == "multiplicative" else additive, Penalties(net)
-    search = Search(net, effective, local_cost, **penalties.site)
+    search = LocalSearch(net, effective, local_cost, **penalties.site)
 
     def step() -> None:
         search.find_best_moves(penalties.look_up(search.values, effective))

@@ -1,23 +1,15 @@
 """The Distributed Stochastic Algorithm, in its variants A to C. It gives no bound."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
-from ringbound.algorithms.local_search.search import Search, Sideways
+from ringbound.algorithms.local_search.search import LocalSearch, Sideways, local_cost
 from ringbound.algorithms.registry import ORDER, algorithm, require_range
-from ringbound.engine.algebra.operators import combine
-from ringbound.engine.algebra.table import Table
 from ringbound.engine.network import Network
 from ringbound.engine.rules.definition import Formula
 from ringbound.engine.runtime import Progress
 
 _SIDEWAYS: dict[str, Sideways] = {"A": "never", "B": "if in conflict", "C": "always"}
-
-
-@Formula
-def local_cost(variable: Table, factors: list[Any], others: Any) -> Table:
-    """What each of a variable's values costs while the others keep theirs."""
-    return combine(variable, *(factor.given(others) for factor in factors))
 
 
 @algorithm("dsa", guarantee="none", needs=ORDER, wide=True)
@@ -35,7 +27,7 @@ def dsa(
     Without `best`, no assignment is priced, and the last one is the answer.
     """
     require_range("probability", probability, 0, 1)
-    search = Search(net, formula)
+    search = LocalSearch(net, formula)
 
     def step() -> None:
         search.find_best_moves()

@@ -9,7 +9,7 @@ from typing import Literal
 from ringbound.algorithms.local_search.dgls import additive, local_cost, multiplicative
 from ringbound.algorithms.local_search.modifiers import Modifiers, Violation
 from ringbound.algorithms.local_search.penalties import Scope
-from ringbound.algorithms.local_search.search import Search
+from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.algorithms.registry import algorithm
 from ringbound.engine.network import Network
 from ringbound.engine.runtime import Progress
@@ -25,7 +25,7 @@ def gdba(
 ) -> Iterator[Progress]:
     """Breakout: MGM, in which a variable that is stuck makes its violated constraints dearer for itself."""
     effective, modifiers = multiplicative if manner == "multiplicative" else additive, Modifiers(net, scope)
-    search = Search(net, effective, local_cost, **modifiers.site)
+    search = LocalSearch(net, effective, local_cost, **modifiers.site)
 
     def step() -> None:
         search.find_best_moves(modifiers.look_up(search.values, effective))

@@ -19,7 +19,7 @@ _UNLIMITED = 2**56
 _LEAST_GAIN = 1e-300  # a true gain stays positive, even where huge entries swallow it
 
 
-class Groups(NamedTuple):
+class LedGroups(NamedTuple):
     """Group `i` has the sorted `members[start[i]:start[i + 1]]`, one of which is its `leader`."""
 
     start: Ints
@@ -27,7 +27,7 @@ class Groups(NamedTuple):
     leader: Ints
 
 
-class Findings(NamedTuple):
+class BestMoves(NamedTuple):
     """Each group's best move, which holds while it is not `stale`.
 
     `values` lies beside the members. The move mends so many constraints and saves so much, and after it at most `slack`
@@ -44,9 +44,9 @@ class Findings(NamedTuple):
 
 
 @kernel
-def find_stale(graph: Graph, groups: Groups, findings: Findings, values: Ints) -> None:
+def find_stale(graph: Graph, groups: LedGroups, best: BestMoves, values: Ints) -> None:
     """Mark the groups in or next to which a value has changed."""
-    g, f, touched = raw(graph), raw(findings), np.zeros(len(values), np.int64)
+    g, f, touched = raw(graph), raw(best), np.zeros(len(values), np.int64)
     for variable in range(len(values)):
         if values[variable] != f.seen[variable]:
             f.seen[variable] = values[variable]
@@ -62,14 +62,14 @@ def solve_groups(
     graph: Graph,
     tables_: Floats,
     unary_: Floats,
-    groups: Groups,
-    findings: Findings,
+    groups: LedGroups,
+    best: BestMoves,
     values_: Ints,
     effort: int,
     moving: bool,
 ) -> tuple[int, int]:
     """Find the chosen groups' best moves, and if `moving` make each at once. Returns groups done and entries read."""
-    g, tables, unary, f, values = raw(graph), raw(tables_), raw(unary_), raw(findings), raw(values_)
+    g, tables, unary, f, values = raw(graph), raw(tables_), raw(unary_), raw(best), raw(values_)
     done = reads = 0
     while done < len(chosen) and reads < _BATCH:
         group = chosen[done]

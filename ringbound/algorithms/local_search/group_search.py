@@ -1,4 +1,8 @@
-"""Local search by groups: each leader finds the best joint move of its groups, given all other values."""
+"""Local search by groups: each leader finds the best joint move of its groups, given all other values.
+
+Sums are minimised by the hand-written kernel of `subproblem`, which can take large groups. In any other semiring the
+operators build the group's joint table.
+"""
 
 import math
 import operator
@@ -6,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.local_search.group_moves import Findings, find_stale, solve_groups
-from ringbound.algorithms.local_search.groups import Criterion, groups_led_by
+from ringbound.algorithms.local_search.group_moves import BestMoves, find_stale, solve_groups
+from ringbound.algorithms.local_search.groups import GroupShape, groups_led_by
 from ringbound.algorithms.local_search.neighbourhood import neighbourhood
 from ringbound.algorithms.local_search.search import starting_values
 from ringbound.algorithms.local_search.subproblem import OUTSIDE
@@ -16,10 +20,8 @@ from ringbound.engine.algebra.operators import combine
 from ringbound.engine.arrays import Ints, reduce_rows, row_entries
 from ringbound.engine.factors.table.dense import as_table
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.decoding import conditioned, improve, is_gain, scores
+from ringbound.engine.patterns.decoding import improve, is_gain
 from ringbound.engine.patterns.exchange import share
-from ringbound.engine.rules.definition import Formula
-from ringbound.engine.rules.sites import traced_function
 from ringbound.engine.runtime import Progress
 
 DEFAULT_EFFORT = 20_000_000
@@ -29,24 +31,24 @@ _LARGEST_JOINT = 2**22
 _INTERPRETED_TUPLES = 1000  # plain Python tries this many in a few hundredths of a second
 
 
-class Standing(NamedTuple):
-    """How many groups there are, may still gain and were too large; the entries read; what rounding may hide."""
+class GroupTotals(NamedTuple):
+    """Counts of the groups, and of the table entries read. `slack` is the most gain that rounding may have hidden."""
 
     groups: int
-    restless: int
+    unsettled: int
     too_large: int
     reads: int
     slack: float
 
-    def join(self, other: "Standing") -> "Standing":
-        groups, restless, too_large, reads = map(operator.add, self[:4], other[:4])
-        return Standing(groups, restless, too_large, reads, max(self.slack, other.slack))
+    def join(self, other: "GroupTotals") -> "GroupTotals":
+        groups, unsettled, too_large, reads = map(operator.add, self[:4], other[:4])
+        return GroupTotals(groups, unsettled, too_large, reads, max(self.slack, other.slack))
 
 
 class GroupSearch:
     """The groups that a host leads. Indices are those of `view`, which has all that the groups' costs depend on."""
 
-    def __init__(self, net: Network, criterion: Criterion, effort: int, local_cost: Formula) -> None:
+    def __init__(self, net: Network, criterion: GroupShape, effort: int) -> None:
         self.net, self.criterion, self.effort = net, criterion, min(effort, 2**56)
         self.view = view = neighbourhood(net, criterion.radius)
         self.groups = groups = groups_led_by(view.own_variables, view.graph, criterion, net.clock)
@@ -59,23 +61,18 @@ class GroupSearch:
         count, variables = len(groups.leader), len(self.values)
         gains, stale = np.zeros((3, count)), np.ones(count, np.int64)
         seen, rank = np.full(variables, -1), np.full(variables, OUTSIDE)
-        self.findings = Findings(np.zeros_like(groups.members), gains[0], gains[1], gains[2], stale, seen, rank)
+        self.best = BestMoves(np.zeros_like(groups.members), gains[0], gains[1], gains[2], stale, seen, rank)
         bits = reduce_rows(np.add, np.log2(view.graph.size)[groups.members], groups.start, 0)
-        # The kernel is the fused form of one formula, in sums.
-        plain_sum = traced_function(scores, local_cost, net.semiring) == traced_function(
-            scores, conditioned, net.semiring
-        )
-        self._formula = None if plain_sum and net.semiring.additive else local_cost
         self._small = bits.max(initial=0) <= math.log2(_INTERPRETED_TUPLES)
 
     def stale(self) -> Ints:
         """The groups that have not been solved for the present values."""
-        find_stale(self.view.graph, self.groups, self.findings, self.values)
-        return np.flatnonzero(self.findings.stale)
+        find_stale(self.view.graph, self.groups, self.best, self.values)
+        return np.flatnonzero(self.best.stale)
 
     def gainful(self) -> Ints:
         """The groups whose last solution was a move."""
-        return np.flatnonzero((self.findings.mended > 0) | (self.findings.saved > 0))
+        return np.flatnonzero((self.best.mended > 0) | (self.best.saved > 0))
 
     def solve(self, chosen: Ints, moving: bool = False) -> None:
         """Find the best moves of the chosen groups. If `moving`, make each in turn, for as long as there is time."""
@@ -83,19 +80,19 @@ class GroupSearch:
         solve = self.view.general(solve_groups)
         while len(chosen):
             self.net.clock.check()
-            state = self.findings, self.values, self.effort, moving
-            if self._formula:
-                done, reads = 1, self._solve_on_tables(self._formula, int(chosen[0]), moving)
-            else:
+            state = self.best, self.values, self.effort, moving
+            if self.net.semiring.additive:
                 done, reads = (solve if self._small else solve.compiled)(chosen, *problem, *state)
+            else:
+                done, reads = 1, self._solve_on_tables(int(chosen[0]), moving)
             self._small = True  # the kernel stays compiled, and the plain call is quicker
             chosen, self.reads = chosen[done:], self.reads + int(reads)
             if moving and self.net.clock.remaining <= 0:
                 return
 
-    def _solve_on_tables(self, local_cost: Formula, group: int, moving: bool) -> int:
+    def _solve_on_tables(self, group: int, moving: bool) -> int:
         """Find a group's best move in its joint table; if that is too large, a member's. Returns the entries read."""
-        view, found, (members, joint) = self.view, self.findings, self.move(group)
+        view, found, (members, joint) = self.view, self.best, self.move(group)
         fits = np.prod(view.graph.size[members], dtype=float) <= min(self.effort, _LARGEST_JOINT)
         joint[:], found.stale[group], found.slack[group], reads = self.values[members], 0, 0 if fits else math.inf, 0
         found.mended[group] = found.saved[group] = 0
@@ -112,7 +109,7 @@ class GroupSearch:
                 *(as_table(view, f).given(others) for f in factors),
             ]
             soft = [Factor(f.scope, np.where(f.table == np.inf, f.semiring.one, f.table), f.semiring) for f in tables]
-            costs = local_cost(combine(*soft[: len(some)]), soft[len(some) :], others).aligned(ids).ravel()
+            costs = combine(*soft).aligned(ids).ravel()
             broken = combine(*(Factor(f.scope, f.table == np.inf) for f in tables)).aligned(ids).ravel()
             old, new = (
                 int(np.ravel_multi_index(self.values[some], view.graph.size[some])),
@@ -133,24 +130,24 @@ class GroupSearch:
     def move(self, group: int) -> tuple[Ints, Ints]:
         """A group's members, and their values after its best move."""
         slots = slice(*self.groups.start[group : group + 2])
-        return self.groups.members[slots], self.findings.values[slots]
+        return self.groups.members[slots], self.best.values[slots]
 
-    def standing(self) -> Standing:
-        slack, solved = self.findings.slack, np.isfinite(self.findings.slack)
-        restless = len(np.union1d(self.stale(), self.gainful()))
-        return Standing(len(slack), restless, int((~solved).sum()), self.reads, float(slack[solved].max(initial=0)))
+    def totals(self) -> GroupTotals:
+        slack, solved = self.best.slack, np.isfinite(self.best.slack)
+        unsettled = len(np.union1d(self.stale(), self.gainful()))
+        return GroupTotals(len(slack), unsettled, int((~solved).sum()), self.reads, float(slack[solved].max(initial=0)))
 
 
-def with_standing(progress: Progress, criterion: Criterion, standing: Standing) -> Progress:
+def with_totals(progress: Progress, criterion: GroupShape, totals: GroupTotals) -> Progress:
     """Add what all hosts' groups say about the assignment. It is a local optimum if each is solved and cannot gain."""
-    counts = {"groups": standing.groups, "groups_too_large": standing.too_large, "evaluations": standing.reads}
+    counts = {"groups": totals.groups, "groups_too_large": totals.too_large, "evaluations": totals.reads}
     statistics: dict[str, Any] = {**(progress.statistics or {}), **counts}
     note = None
-    if standing.too_large and not standing.restless:
+    if totals.too_large and not totals.unsettled:
         note = (
-            f"{standing.too_large:,} of {standing.groups:,} groups were too large to solve, so the assignment may not "
+            f"{totals.too_large:,} of {totals.groups:,} groups were too large to solve, so the assignment may not "
             f"be {criterion} optimal and there is no guarantee. Raise the parameter effort, or choose smaller groups."
         )
-    elif not standing.restless:
-        statistics[LOCAL_OPTIMUM] = {"t": criterion.t, "k": criterion.k, "slack": standing.slack}
+    elif not totals.unsettled:
+        statistics[LOCAL_OPTIMUM] = {"t": criterion.t, "k": criterion.k, "slack": totals.slack}
     return progress._replace(statistics=statistics, note=note)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ringbound.algorithms.local_search.group_moves import Groups
+from ringbound.algorithms.local_search.group_moves import LedGroups
 from ringbound.engine.arrays import Ints, offsets, row_entries
 from ringbound.engine.clock import Clock
 from ringbound.engine.problem.graph import Graph
@@ -21,7 +21,7 @@ Neighbours = Callable[[int], frozenset[int]]
 
 
 @dataclass(frozen=True)
-class Criterion:
+class GroupShape:
     """What may change together: all variables within `t` hops of one, or any `k` connected ones."""
 
     t: int | None = None
@@ -43,7 +43,7 @@ class Criterion:
         return f"{self.t}-distance" if self.k is None else f"{self.k}-size"
 
 
-def groups_led_by(leaders: Ints, graph: Graph, criterion: Criterion, clock: Clock) -> Groups:
+def groups_led_by(leaders: Ints, graph: Graph, criterion: GroupShape, clock: Clock) -> LedGroups:
     """The groups of these leaders. Over all leaders, each largest set that the criterion allows comes up once."""
     neighbours, members, sizes, led_by = neighbours_in(graph), list[int](), [], []
     ball = functools.lru_cache(4096)(functools.partial(within, neighbours, criterion.radius))
@@ -62,7 +62,7 @@ def groups_led_by(leaders: Ints, graph: Graph, criterion: Criterion, clock: Cloc
                 raise TooLargeError(
                     f"the {criterion} groups have over {MOST_MEMBERS:,} members in all; choose smaller ones"
                 )
-    return Groups(offsets(sizes), np.array(members, np.int64), np.array(led_by, np.int64))
+    return LedGroups(offsets(sizes), np.array(members, np.int64), np.array(led_by, np.int64))
 
 
 def neighbours_in(graph: Graph) -> Neighbours:

@@ -4,6 +4,7 @@ Every message must arrive in the end, once, but may overtake others. Hosts talk 
 flooded, and locks and decisions travel along the leader's breadth-first tree.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,11 +12,11 @@ import numpy as np
 
 from ringbound.algorithms.local_search.group_search import GroupSearch
 from ringbound.algorithms.local_search.groups import neighbours_in
-from ringbound.algorithms.local_search.locks import READ, Attempt, Claim, Locks
 from ringbound.algorithms.local_search.neighbourhood import breadth_first_parents
 from ringbound.engine.handlers import Agent
 from ringbound.engine.patterns.received import require
 
+READ = -1
 FIRST_WAIT = 32
 SHORTEST_BACKOFF = 16
 LONGEST_BACKOFF = 256
@@ -24,27 +25,76 @@ Gain = tuple[float, float]  # constraints mended, cost saved
 News = tuple[int, int, int]  # variable, version, value
 
 
-class Tree(NamedTuple):
+class Attempt(NamedTuple):
+    """A leader decides each attempt before it begins the next."""
+
+    leader: int
+    number: int
+
+
+class LockClaim(NamedTuple):
+    """A request to `READ` a variable, or to give it a new value."""
+
+    variable: int
+    version: int
+    value: int
+
+
+class Locks:
+    """The locks that a host grants on its own variables. These rules alone keep every committed move a gain.
+
+    A claim names the version of the value that its leader assumed, and is granted only if that is the present one.
+    Reads share with reads, and a write shares with nothing. A lock is released only by its own attempt's decision,
+    never by a timer, because a commit may be on its way.
+    """
+
+    def __init__(self) -> None:
+        self.held: dict[Attempt, Sequence[LockClaim]] = {}
+        self._decided: dict[int, int] = {}
+
+    def is_over(self, attempt: Attempt) -> bool:
+        """Whether a request has been overtaken by its own abort, or by a later decision of its leader."""
+        return attempt.number <= self._decided.get(attempt.leader, -1)
+
+    def grant(self, attempt: Attempt, claims: Sequence[LockClaim], versions: dict[int, int]) -> bool:
+        """Grant all of the claims, or none."""
+        wanted = {claim.variable: claim for claim in claims}
+        if any(versions[claim.variable] != claim.version for claim in claims) or any(
+            other.variable in wanted and not other.value == wanted[other.variable].value == READ
+            for holder in self.held.values()
+            for other in holder
+        ):
+            return False
+        self.held[attempt] = claims
+        return True
+
+    def release(self, attempt: Attempt) -> list[LockClaim]:
+        """End an attempt. Returns the writes that it held."""
+        self._decided[attempt.leader] = max(attempt.number, self._decided.get(attempt.leader, -1))
+        return [claim for claim in self.held.pop(attempt, ()) if claim.value != READ]
+
+
+class RequestTree(NamedTuple):
     """What is asked of one host, and of those that it is to pass the request on to."""
 
     host: int
-    claims: list[Claim]
-    children: list["Tree"]
+    claims: list[LockClaim]
+    children: list["RequestTree"]
 
-    def bare(self) -> "Tree":
-        return Tree(self.host, [], [child.bare() for child in self.children])
+    def bare(self) -> "RequestTree":
+        return RequestTree(self.host, [], [child.bare() for child in self.children])
 
 
 class Request(NamedTuple):
     attempt: Attempt
     gain: Gain
-    tree: Tree
+    tree: RequestTree
 
 
 class Commit(NamedTuple):
     time: float
     gain: Gain
-    claims: list[Claim]
+    claims: list[LockClaim]
 
 
 @dataclass
@@ -72,7 +122,7 @@ class Locking(Agent):
         self._passed_on: dict[int, tuple[int, int]] = {}
         self._pool: list[Request] = []
         self._relays: dict[Attempt, _Relay] = {}
-        self._open: tuple[Request, list[Claim]] | None = None
+        self._open: tuple[Request, list[LockClaim]] | None = None
         self._attempts, self._backoff, self._sleeping = 0, SHORTEST_BACKOFF, False
 
     def on_start(self) -> None:
@@ -139,7 +189,7 @@ class Locking(Agent):
         if len(self.versions) < len(self.ids):
             return  # the missing values will wake this host again
         search.solve(search.stale())
-        mended, saved = search.findings.mended, search.findings.saved
+        mended, saved = search.best.mended, search.best.saved
         if len(gainful := search.gainful()):
             group = gainful[np.lexsort((-saved[gainful], -mended[gainful]))[0]]
             claims, self._attempts = self._claims(group), self._attempts + 1
@@ -147,19 +197,19 @@ class Locking(Agent):
             self._open = Request(Attempt(self.me, self._attempts), gain, self._tree(claims)), claims
             self._on_request(self.me, self._open[0])
 
-    def _claims(self, group: int) -> list[Claim]:
+    def _claims(self, group: int) -> list[LockClaim]:
         members, values = (column.tolist() for column in self.search.move(group))
         changes = {v: value for v, value in zip(members, values, strict=True) if value != self.search.values[v]}
         core = list(changes) if self.subset else members
         locked = sorted(set(core).union(*map(self._adjacent, core)))
-        return [Claim(self.ids[v], self.versions[self.ids[v]], changes.get(v, READ)) for v in locked]
+        return [LockClaim(self.ids[v], self.versions[self.ids[v]], changes.get(v, READ)) for v in locked]
 
-    def _tree(self, claims: list[Claim]) -> Tree:
-        trees = {self.me: Tree(self.me, [], [])}
+    def _tree(self, claims: list[LockClaim]) -> RequestTree:
+        trees = {self.me: RequestTree(self.me, [], [])}
 
-        def branch(host: int) -> Tree:
+        def branch(host: int) -> RequestTree:
             if host not in trees:
-                trees[host] = Tree(host, [], [])
+                trees[host] = RequestTree(host, [], [])
                 branch(self._parents[host]).children.append(trees[host])
             return trees[host]
 
@@ -229,7 +279,7 @@ class Locking(Agent):
         elif relay:
             self.send(relay.parent, "refuse", (attempt, news))
 
-    def _on_decision(self, kind: str, attempt: Attempt, tree: Tree) -> None:
+    def _on_decision(self, kind: str, attempt: Attempt, tree: RequestTree) -> None:
         for child in tree.children:
             self.send(child.host, kind, (attempt, child))
         self._relays.pop(attempt, None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ringbound.algorithms.local_search.moves import STUCK
 from ringbound.algorithms.local_search.penalties import Scope
-from ringbound.algorithms.local_search.search import Search
+from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.arrays import Floats, Ints, finite_ranges, offsets
 from ringbound.engine.factors.questions import entry, is_diagram
@@ -63,7 +63,7 @@ class Modifiers:
         net.fitted(_look_up)(own_edges(net), net.part.graph, self.stored, values, self.site["penalties"])
         return cast(Floats, effective(self._unary, self.of_values, self._floors).table)
 
-    def increase(self, search: Search, violation: Violation) -> None:
+    def increase(self, search: LocalSearch, violation: Violation) -> None:
         """Where neither a variable nor a neighbour could gain, it adds 1 on each of its violated constraints."""
         part = self.net.part
         stuck = part.own_variables[search.standing[part.own_variables] == STUCK]

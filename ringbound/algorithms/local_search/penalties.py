@@ -5,7 +5,7 @@ from typing import Any, Literal, cast, get_args
 import numpy as np
 
 from ringbound.algorithms.local_search.moves import PENALTY, STUCK
-from ringbound.algorithms.local_search.search import Search
+from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.arrays import Floats, Ints, finite_ranges, offsets
 from ringbound.engine.factors.questions import entry, is_diagram
@@ -68,7 +68,7 @@ class Penalties:
             self.stored[self.stored < _SMALLEST_SCALE] = 0  # arithmetic on subnormal numbers is slow
             self.scale = 1.0
 
-    def punish_violations(self, search: Search, scope: Scope) -> None:
+    def punish_violations(self, search: LocalSearch, scope: Scope) -> None:
         """Where neither a variable nor a neighbour could gain, it picks constraints to penalise, and tells them."""
         part, values, self._flags[:] = self.net.part, search.values, 0
         stuck = part.own_variables[search.standing[part.own_variables] == STUCK]

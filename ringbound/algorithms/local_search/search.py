@@ -7,6 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ringbound.algorithms.local_search import moves
+from ringbound.engine.algebra.operators import combine
+from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.factors.table.dense import factor_ranges
 from ringbound.engine.jit.randomness import uniform
@@ -26,7 +28,13 @@ Sideways = Literal["never", "if in conflict", "always"]
 _SIDEWAYS = {"never": moves.NEVER, "if in conflict": moves.IF_IN_CONFLICT, "always": moves.ALWAYS}
 
 
-def the_start(net: Network) -> Progress:
+@Formula
+def local_cost(variable: Table, factors: list[Any], others: Any) -> Table:
+    """What each of a variable's values costs while the others keep theirs."""
+    return combine(variable, *(factor.given(others) for factor in factors))
+
+
+def starting_progress(net: Network) -> Progress:
     """The starting assignment, as an answer for runs that end during set-up."""
     values = starting_values(net.part, net.seed)
     return Progress(values, total_cost(net, values))
@@ -37,7 +45,7 @@ def round_seed(seed: int, number: int) -> int:
     return int(uniform(seed, number, 1) * 2**32)
 
 
-class Search:
+class LocalSearch:
     """One host's view of a local search. `values` is a shared assignment between the steps."""
 
     def __init__(self, net: Network, local_cost: Formula, kind: Kind = scores, **site: Any) -> None:

@@ -32,7 +32,10 @@ def upwards(variable: Table, factors: list[Table]) -> Table:
 
 
 def pessimistic(net: Network, forest: Relaxation) -> Network:
-    """The problem in which each table assumes the worst remaining value of its cut variables. Diagrams stay hopeful."""
+    """The problem in which each table assumes the worst remaining value of its cut variables.
+
+    A diagram still assumes the best.
+    """
     worse, worst = opposite(net.semiring), copy.copy(net)
 
     def assume_the_worst(tables: Array, edges: Ints) -> Array:
@@ -75,6 +78,6 @@ def ibms(net: Network, *, formula: Formula = upwards) -> Iterator[Progress]:
     """Improved Bounded Max-Sum: the optimistic forest's bound, and the better of both forests' assignments."""
     forest = spanning_forest(net)
     worst = pessimistic(net, forest)
-    hopeful, cautious = solve_forest(net, forest, formula), solve_forest(worst, forest, formula)
-    assignment, cost = cheapest(net, decode_forest(net, hopeful), decode_forest(worst, cautious))
-    yield Progress(assignment, cost, hopeful.bound)
+    optimistic, cautious = solve_forest(net, forest, formula), solve_forest(worst, forest, formula)
+    assignment, cost = cheapest(net, decode_forest(net, optimistic), decode_forest(worst, cautious))
+    yield Progress(assignment, cost, optimistic.bound)

@@ -5,9 +5,9 @@ Algorithm 3 of Rollon and Larrosa, "QR: A New Reparameterization Algorithm for Q
 
 from collections.abc import Iterator
 
+from ringbound.algorithms.message_passing.bms import upwards
 from ringbound.algorithms.registry import SHARES, algorithm
 from ringbound.algorithms.rules import find_rule
-from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import improve
@@ -16,12 +16,6 @@ from ringbound.engine.patterns.sweep import sweep, sweep_edges
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.rules.definition import Formula, Rule, rule
 from ringbound.engine.runtime import Progress
-
-
-@Formula
-def upwards(variable: Table, factors: list[Table]) -> Table:
-    """Max-Sum's message to a variable's parent factor. Each child factor holds what its own children have sent it."""
-    return combine(variable, *(marginalize(factor, onto=variable) for factor in factors))
 
 
 @rule(site="variable")

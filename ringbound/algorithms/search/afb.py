@@ -9,7 +9,7 @@ import operator
 from collections.abc import Iterator
 
 from ringbound.algorithms.registry import algorithm
-from ringbound.algorithms.search.chain import Chain, InChain, Prefix, search_in_chain
+from ringbound.algorithms.search.searcher import Chain, InChain, Prefix, search_in_chain
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.cliques import FilledClique
 from ringbound.engine.patterns.nodes import Post

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from ringbound.algorithms.registry import algorithm
-from ringbound.algorithms.search.chain import InChain, Prefix, search_in_chain
+from ringbound.algorithms.search.searcher import InChain, Prefix, search_in_chain
 from ringbound.engine.network import Network
 from ringbound.engine.runtime import Progress
 

@@ -22,7 +22,7 @@ Order = Mapping[int, Sequence[int]]  # each variable's separator, its parent fir
 NONE = -1
 
 
-class Tree(NamedTuple):
+class EliminationTree(NamedTuple):
     """Variable `v` has `length[v]` separator variables from `v * room` on. `weight` is the log of a domain's size, and
     `clique` that of a clique's. Children form a list through `first_child` and `sibling`.
     """
@@ -57,7 +57,7 @@ def annealed(
     return list(reversed(downwards))
 
 
-def _as_arrays(order: Order, neighbours: list[set[int]], sizes: list[int]) -> Tree:
+def _as_arrays(order: Order, neighbours: list[set[int]], sizes: list[int]) -> EliminationTree:
     count, room = len(sizes), max(map(len, order.values())) + _SPARE_WIDTH
     weight, separators = np.log(sizes), np.zeros((count, room), np.int64)
     parent, first_child, sibling = np.full((3, count), NONE)
@@ -69,7 +69,7 @@ def _as_arrays(order: Order, neighbours: list[set[int]], sizes: list[int]) -> Tr
         if members:
             parent[variable], sibling[variable] = members[0], first_child[members[0]]
             first_child[members[0]] = variable
-    return Tree(
+    return EliminationTree(
         weight,
         offsets([len(row) for row in neighbours]),
         np.array([other for row in neighbours for other in sorted(row)], np.int64),
@@ -84,7 +84,7 @@ def _as_arrays(order: Order, neighbours: list[set[int]], sizes: list[int]) -> Tr
 
 
 @kernel
-def rotate_all(tree: Tree, allowances: Floats) -> None:
+def rotate_all(tree: EliminationTree, allowances: Floats) -> None:
     """Try one rotation for each allowance, going round the variables. It may raise the log of two cliques' entries by
     that much.
     """
@@ -112,7 +112,7 @@ def rotate_all(tree: Tree, allowances: Floats) -> None:
         t.length[high], t.clique[high] = length, sunk
 
 
-def _separator_below(t: Tree, low: int, high: int, seen: Ints, stamp: int, gathered: Ints) -> int:
+def _separator_below(t: EliminationTree, low: int, high: int, seen: Ints, stamp: int, gathered: Ints) -> int:
     """The separator that `high` would have as the child of `low`, and its length."""
     above, taken = stamp, stamp + 1
     for k in range(t.length[high]):
@@ -134,14 +134,14 @@ def _separator_below(t: Tree, low: int, high: int, seen: Ints, stamp: int, gathe
     return length
 
 
-def _separated_by(t: Tree, child: int, variable: int) -> bool:
+def _separated_by(t: EliminationTree, child: int, variable: int) -> bool:
     found = False
     for k in range(child * t.room, child * t.room + t.length[child]):
         found |= t.separators[k] == variable
     return found
 
 
-def _relink(t: Tree, low: int, high: int) -> None:
+def _relink(t: EliminationTree, low: int, high: int) -> None:
     """`low` takes the place of `high`, and hands it the children that depend on it."""
     top, child = t.parent[high], t.first_child[low]
     t.first_child[low] = NONE
@@ -155,13 +155,13 @@ def _relink(t: Tree, low: int, high: int) -> None:
     _attach(t, high, low)
 
 
-def _attach(t: Tree, child: int, parent: int) -> None:
+def _attach(t: EliminationTree, child: int, parent: int) -> None:
     t.parent[child] = parent
     if parent != NONE:
         t.sibling[child], t.first_child[parent] = t.first_child[parent], child
 
 
-def _detach(t: Tree, child: int) -> None:
+def _detach(t: EliminationTree, child: int) -> None:
     parent = t.parent[child]
     if parent == NONE:
         return
