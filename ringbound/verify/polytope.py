@@ -1,8 +1,9 @@
-"""The exact integer program of a problem, and its relaxation to the local polytope."""
+"""The exact integer program of a problem, and its relaxation to the local polytope, with or without cycle clusters."""
 
+import itertools
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,9 +13,9 @@ import numpy as np
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.proof import AMOUNTS, Move, Proof, Region
+from ringbound.engine.problem.proof import AMOUNTS, VARIABLE, Move, Proof, Region
 from ringbound.engine.problem.result import Result, Status
-from ringbound.errors import TooLargeError
+from ringbound.errors import TooLargeError, UsageError
 from ringbound.semiring import MAX_MIN, MIN_MAX
 from ringbound.verify.diagrams import (
     Layer,
@@ -37,7 +38,7 @@ _INTERIOR_POINT_FROM = 20_000  # entries; the simplex method is quicker on fewer
 
 @dataclass(frozen=True)
 class Relaxed:
-    """The local-polytope LP, in the problem's own units. `bound` is None unless `status` is "optimal".
+    """A solved LP, in the problem's own units. `bound` is None unless `status` is "optimal".
 
     `marginals` has a distribution for each variable. `proof` is the duals as a reparameterization, whose bound is the
     LP's; for an infeasible LP it shows that. `tolerance` is how far HiGHS's figure may be off.
@@ -61,15 +62,20 @@ class Relaxed:
         problem, units = self.problem, self.problem.units
         tables = {table.region: table.costs for table in _tables(problem) if table.layer is None}
         diagrams = [{layer.variable: layer for layer in layers} for layers in read_diagrams(problem, units.costs)]
+
+        def add(region: Region, amount: Floats, other: Region) -> None:
+            sizes = problem.sizes[list(region.scope)]
+            shared = np.where(np.isin(region.scope, other.scope), sizes, 1)
+            tables[region] = tables.get(region, np.zeros(sizes)) + amount.reshape(shared)
+
         for step in self.proof.steps() if self.proof else ():
             assert isinstance(step, Move) and step.amount is not None
             if step.source.key < problem.factor_count:
-                along_its_axis = [-1 if variable in step.target.scope else 1 for variable in step.source.scope]
-                tables[step.source] = tables[step.source] - step.amount.reshape(along_its_axis)
+                add(step.source, -step.amount, step.target)
             else:
                 layer_of, (variable,) = diagrams[step.source.key - problem.factor_count], step.target.scope
                 layer_of[variable] = layer_of[variable].plus(-step.amount)
-            tables[step.target] = tables[step.target] + step.amount
+            add(step.target, step.amount, step.source)
 
         def entries(costs: Floats) -> Floats:
             return np.asarray(units.sign * costs / 10**units.decimals)
@@ -79,7 +85,7 @@ class Relaxed:
 
     @cached_property
     def reparameterized(self) -> Problem:
-        """The same objective after the duals are moved, with a table for each variable, and each other factor."""
+        """The same objective after the duals are moved, with a table for each variable, other factor and cluster."""
         details = {key: getattr(self.problem, key) for key in ("sense", "cap", "names", "domains", "agents", "owners")}
         tables, diagrams = self._moved
         wide = [as_diagram(layers, self.problem.sense) for layers in diagrams]
@@ -104,16 +110,22 @@ class Relaxed:
         return _result(self.problem, "lp", "unknown", positions, bound, 0.0, self.proof)
 
 
-def solve_lp(problem: Problem, time_limit: float | None = None) -> Relaxed:
-    """The optimum over the local polytope, whatever the cap. The status is "optimal", "infeasible" or "stopped"."""
+def solve_lp(problem: Problem, time_limit: float | None = None, cycle_length: int = 0) -> Relaxed:
+    """The optimum over the local polytope, whatever the cap. The status is "optimal", "infeasible" or "stopped".
+
+    Around each cycle of at most `cycle_length` binary tables, their weights must also come from one distribution.
+    """
     problem.require_sums("the LP")
+    if cycle_length < 0:
+        raise UsageError(f"the length of a cycle is at least 0, not {cycle_length}")
     tables = _tables(problem)
-    encoding = _PolytopeProgram(problem, tables, integer=False)
+    links = _add_cycle_clusters(problem, tables, cycle_length) if cycle_length > 1 else []
+    encoding = _PolytopeProgram(problem, tables, integer=False, links=links)
     outcome = encoding.minimize(time_limit)
     if outcome.status == "optimal":
         bound = problem.units.value(outcome.bound)
         return Relaxed(problem, "optimal", bound, encoding.marginals(), encoding.proof(outcome), encoding.tolerance)
-    proof = _infeasibility_proof(problem, tables, time_limit) if outcome.status == "infeasible" else None
+    proof = _infeasibility_proof(problem, tables, links, time_limit) if outcome.status == "infeasible" else None
     return Relaxed(problem, outcome.status, None, [], proof, encoding.tolerance)
 
 
@@ -202,6 +214,9 @@ def _result(
     )
 
 
+_Link = tuple[Region, Region]  # two tables whose weights agree on the variables that they share
+
+
 class _CostTable(NamedTuple):
     """A table, the arcs of one `layer` of a diagram, or the one cost of a diagram that is a `limit`."""
 
@@ -234,6 +249,38 @@ def _tables(problem: Problem, integer: bool = False) -> list[_CostTable]:
     return tables + wide
 
 
+def _add_cycle_clusters(problem: Problem, tables: list[_CostTable], length: int) -> list[_Link]:
+    """Cut each cycle into triangles that share its first variable, and add a table of zeros for each triangle.
+
+    Triangles that agree on their common sides have a joint distribution, so that is as tight as one large cluster.
+    For the same reason, a cycle with a chord needs no clusters of its own.
+    """
+    import networkx
+
+    on_pair: dict[tuple[int, ...], list[Region]] = {}
+    for table in tables:
+        if len(table.region.scope) == 2 and table.layer is None:
+            on_pair.setdefault(table.region.scope, []).append(table.region)
+    links = [link for regions in on_pair.values() for link in itertools.pairwise(regions)]
+    columns = sum(table.costs.size for table in tables)
+
+    def sides(*path: int) -> Iterator[Region]:
+        return (on_pair[tuple(sorted(pair))][0] for pair in itertools.pairwise(path))
+
+    for first, *others in networkx.chordless_cycles(networkx.Graph(list(on_pair)), length):
+        (previous,) = sides(first, others[0])
+        for pair in itertools.pairwise(others):
+            triangle = Region(tuple(sorted((first, *pair))), VARIABLE - len(tables))
+            sizes = problem.sizes[list(triangle.scope)].tolist()
+            if (columns := columns + math.prod(sizes)) > MAX_ENTRIES:
+                raise TooLargeError(f"with cycles of up to {length} tables the LP has over {MAX_ENTRIES:,} columns")
+            tables.append(_CostTable(triangle, np.zeros(sizes)))
+            links += [(side, triangle) for side in (previous, *sides(*pair))]
+            previous = triangle
+        links += [(side, previous) for side in sides(others[-1], first)]
+    return links
+
+
 def _without_hopeless(tables: list[_CostTable], ceiling: float) -> list[_CostTable]:
     """Forbid the entries that pass `ceiling` by far, even with every other table at its minimum."""
     minima = [float(table.costs.min()) for table in tables]
@@ -246,9 +293,11 @@ def _without_hopeless(tables: list[_CostTable], ceiling: float) -> list[_CostTab
     ]
 
 
-def _infeasibility_proof(problem: Problem, tables: list[_CostTable], time_limit: float | None) -> Proof | None:
+def _infeasibility_proof(
+    problem: Problem, tables: list[_CostTable], links: list[_Link], time_limit: float | None
+) -> Proof | None:
     """The duals of the least weight on forbidden tuples, stretched until their bound passes every possible total."""
-    encoding = _PolytopeProgram(problem, [t._replace(costs=np.isinf(t.costs) * 1.0) for t in tables], integer=False)
+    encoding = _PolytopeProgram(problem, [t._replace(costs=np.isinf(t.costs) * 1.0) for t in tables], False, links)
     if encoding.least > 0:
         return Proof()
     outcome = encoding.minimize(time_limit)
@@ -273,16 +322,19 @@ class _PolytopeProgram:
     its values. Such a flow is a mixture of paths, so the relaxation is the same as with the diagram's table.
     """
 
-    def __init__(self, problem: Problem, tables: list[_CostTable], integer: bool) -> None:
+    def __init__(self, problem: Problem, tables: list[_CostTable], integer: bool, links: Iterable[_Link] = ()) -> None:
         self.problem, self.program, self.integer = problem, Program(), integer
         self.least = math.fsum(float(table.costs.min()) for table in tables)
         self.weights: list[dict[int, Any]] = []
-        self.rows: list[tuple[Region, int, list[int]]] = []
+        self.rows: list[tuple[Region, Region, list[int]]] = []
+        self.entries: dict[Region, tuple[list[Any], tuple[Ints, ...]]] = {}  # their weights, and their values
         self.excess: list[tuple[Any, float]] = []
         self.entering: dict[int, list[list[Any]]] = {}  # for each diagram, the arcs into the layer that comes next
         if math.isfinite(self.least):
             for table in tables:
                 self._add(table)
+            for link in links:
+                self._link(*link)
         self.spread = max((excess for _, excess in self.excess), default=0.0)
         self.unit = math.ldexp(1, max(math.frexp(self.spread)[1] - _LARGEST_COEFFICIENT, -1000))
         magnitude = math.fsum(abs(table.costs.min()) for table in tables) if self.weights else 0.0
@@ -304,14 +356,16 @@ class _PolytopeProgram:
         # No upper bounds, so that the rows' duals are the whole dual solution.
         weights = [self.program.variable(integer=self.integer and is_variable) for _ in allowed]
         self.excess += zip(weights, (costs.ravel()[allowed] - costs.min()).tolist(), strict=True)
+        if layer is None:
+            self.entries[region] = weights, np.unravel_index(allowed, costs.shape)
         if is_variable:
             self.weights.append(dict(zip(allowed.tolist(), weights, strict=True)))
             self.program.require(linear((weight, 1.0) for weight in weights) == 1)
             return
         if layer is None:
-            for variable, values in zip(region.scope, np.unravel_index(allowed, costs.shape), strict=True):
-                size = self.problem.sizes[variable]
-                self._agree(region, variable, list(range(size)), _grouped(weights, values, size))
+            if region.key > VARIABLE:  # a cluster is linked to tables instead
+                for variable in region.scope:
+                    self._link(region, Region((variable,)))
             return
         classes, states = np.unravel_index(allowed, costs.shape)
         self._agree(region, layer.variable, layer.class_of.tolist(), _grouped(weights, classes, len(costs)))
@@ -320,12 +374,22 @@ class _PolytopeProgram:
             self._balance(into, out)
         self.entering[region.key] = _grouped(weights, layer.targets[classes, states], layer.exits)
 
+    def _link(self, source: Region, target: Region) -> None:
+        """Two tables give the same weight to each tuple of the variables that they share."""
+        shared = [variable for variable in source.scope if variable in target.scope]
+        sizes, sides = self.problem.sizes[shared].tolist(), []
+        for region in (source, target):
+            weights, values = self.entries[region]
+            tuples = np.ravel_multi_index([values[region.scope.index(variable)] for variable in shared], sizes)
+            sides.append(_grouped(weights, np.asarray(tuples), math.prod(sizes)))
+        self.rows.append((source, target, [self._balance(*pair) for pair in zip(*sides, strict=True)]))
+
     def _agree(self, region: Region, variable: int, class_of: list[int], by_class: list[list[Any]]) -> None:
-        """A factor gives each class of a variable's values the weight that the variable gives it."""
+        """A diagram gives each class of a variable's values the weight that the variable gives it."""
         own = self.weights[variable]
         values = _grouped(own.values(), np.array([class_of[value] for value in own], int), len(by_class))
         rows = [self._balance(*sides) for sides in zip(by_class, values, strict=True)]
-        self.rows.append((region, variable, [rows[each] for each in class_of]))
+        self.rows.append((region, Region((variable,)), [rows[each] for each in class_of]))
 
     def _balance(self, left: list[Any], right: list[Any]) -> int:
         """The row which says that two sums are equal, or -1 if both are empty."""
@@ -349,7 +413,7 @@ class _PolytopeProgram:
         ]
 
     def proof(self, outcome: Outcome, stretch: float = 1.0) -> Proof:
-        """A row's dual is what its factor moves to its variable's value."""
+        """A row's dual is the amount that moves from the first of its two tables to the second."""
         duals = np.array([*(outcome.duals or ()), 0.0]) * self.unit * stretch
-        moves = [((AMOUNTS,), Move(region, Region((variable,)), duals[rows])) for region, variable, rows in self.rows]
+        moves = [((AMOUNTS,), Move(source, target, duals[rows])) for source, target, rows in self.rows]
         return Proof((lambda: moves,))
