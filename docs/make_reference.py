@@ -38,7 +38,7 @@ SECTIONS = {
         ".engine.problem.part": "Part",
         ".engine.link": "Link.send Link.receive Link.total Link.count_checks",
     },
-    "What an algorithm yields": {".engine.runtime": "Progress"},
+    "What an algorithm yields": {".engine.runtime": "Progress Progress.of"},
 }
 ONLY_RECEIVED = {"Context", "Network", "Part"}  # so how they are made is left out
 
@@ -52,7 +52,7 @@ def signature(name: str, member: Any) -> str:
         if not issubclass(member, tuple):
             return signature(name, member.__init__).removesuffix(" -> None")
         return f"{name}({', '.join(ast.unparse(line) for line in node.body if isinstance(line, ast.AnnAssign))})"
-    node.args.args = [argument for argument in node.args.args if argument.arg != "self"]
+    node.args.args = [argument for argument in node.args.args if argument.arg not in ("self", "cls")]
     arguments = ast.unparse(node.args).replace("=", " = ").replace("net: Network", "net")
     return f"{name}({arguments}) -> {ast.unparse(node.returns)}"
 

@@ -28,7 +28,17 @@ from ringbound.engine.problem.part import Part
 from ringbound.engine.runtime import RunFailed, Runtime, Settings
 from ringbound.engine.structure.junction import JunctionTree
 from ringbound.errors import TooLargeError, UsageError, look_up
-from ringbound.semiring import BOOLEAN, COUNTING, LOG_SUM_EXP, MAX_MIN, MIN_MAX, MIN_SUM, Semiring
+from ringbound.semiring import (
+    BOOLEAN,
+    COUNTING,
+    LOG_SUM_EXP,
+    MAX_MIN,
+    MIN_MAX,
+    MIN_SUM,
+    SEMIRINGS,
+    Semiring,
+    broken_laws,
+)
 from ringbound.semiring.exact import counting_optima, formulas
 
 Answer = dict[str, Any]
@@ -50,6 +60,7 @@ def infer(
     time_limit: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
+    semiring: Semiring | str | None = None,
 ) -> Answer:
     """Answer a question about all assignments at once. The keys are those of `ringbound infer --json`.
 
@@ -58,6 +69,7 @@ def infer(
     - `query`: for mmap, the names of the variables whose likeliest values are wanted, with all others summed out.
     - `memory`: the megabytes that tables may take. A problem that needs more is refused before any is built.
     - `symbols`: for the formula, names that stand for entries, such as `{"J": 1.5}`; -1.5 then becomes -J.
+    - `semiring`: take the sum of products in this one, for the `total` of the tasks partition and marginals.
     - `algorithm`: `gdl` is exact, `max-sum` is belief propagation, and `dmcte` bounds the partition function. This and
       the remaining arguments, which are as for `solve`, are for the tasks partition and marginals.
     """
@@ -75,7 +87,12 @@ def infer(
     question = _Question(tables, memory, symbols or {}, [])
     method = _Method(algorithm.lower(), parameters or {}, runtime, time_limit, iterations, seed)
     question.query = _query(problem, name, query)
-    if name in ("partition", "marginals"):
+    if semiring is not None:
+        if name not in ("partition", "marginals") or method._replace(seed=0) != _Method():
+            raise UsageError("a semiring goes with the tasks partition and marginals, and no other option")
+        chosen = semiring if isinstance(semiring, Semiring) else look_up("semiring", semiring, SEMIRINGS)
+        answer_to = functools.partial(_in_semiring, _reading_entries(chosen, problem), name == "marginals")
+    elif name in ("partition", "marginals"):
         question.method = method
     elif method._replace(seed=0) != _Method():
         raise UsageError(f"the task {name} takes no algorithm, parameters, runtime or limits")
@@ -240,6 +257,34 @@ def _marginals(question: _Question) -> Answer:
         question.notes.append("every assignment is forbidden, so there are no marginals")
         return {**found, "marginals": None}
     return {**found, "marginals": question.by_name((row / row.sum()).tolist() for row in weights)}
+
+
+def _reading_entries(semiring: Semiring, problem: Problem) -> Semiring:
+    """The semiring, taking entries as they stand, as `solve` does. A user's own `from_cost` is heeded."""
+    built_in = semiring in SEMIRINGS.values()
+    from_cost = None if built_in and semiring.dtype is np.float64 else semiring.from_cost
+    if problem.diagrams and not (from_cost or semiring.additive):
+        raise UsageError(f"wide constraints add their weights up, so the {semiring.name} semiring cannot take them")
+
+    def as_they_stand(costs: Array) -> Array:
+        return np.where(np.isinf(costs), semiring.zero, problem.units.sign * costs)
+
+    reading = replace(semiring, from_cost=from_cost or as_they_stand)
+    if not built_in:
+        some = np.unique(problem.values[np.isfinite(problem.values)])
+        samples = reading.elements(problem.units.sign * some[:: len(some) // 4 + 1]).tolist()
+        if broken := broken_laws(reading, samples):
+            raise UsageError(f"{semiring.name} is no semiring on this problem's entries: {min(broken)!r} fails")
+    return reading
+
+
+def _in_semiring(semiring: Semiring, marginals: bool, question: _Question) -> Answer:
+    question.ignore_cap()
+    answer = {"semiring": semiring.name, "total": np.asarray(question.total(semiring)[0]).tolist()}
+    if marginals:
+        beliefs = next(exact_marginals(Network(Part.whole(question.problem, semiring)), memory=question.memory)).beliefs
+        answer["marginals"] = question.by_name(row.tolist() for row in _in_order(beliefs or {}))
+    return answer
 
 
 def _marginal_map(question: _Question) -> Answer:

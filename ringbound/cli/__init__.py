@@ -9,16 +9,36 @@ import importlib
 import logging
 import pkgutil
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ringbound.cli._guarding import guarded
 from ringbound.cli._printing import Remarks, patient_streams, remark
 from ringbound.engine import interrupts
 from ringbound.errors import RingboundError, UsageError, explained
 
+_COMMANDS_BY_JOB = {
+    "Solve a problem": ("solve", "explain", "infer"),
+    "Check an answer": ("check", "verify", "guarantee"),
+    "Make and inspect problems": ("examples", "generate", "convert", "info", "draw"),
+    "Study algorithms": ("algorithms", "compare", "prove", "refute", "reproduce"),
+    "Deploy on several machines": ("split", "key", "agent", "partition", "compile"),
+}
+
+
+class _CommandsByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, names in _COMMANDS_BY_JOB.items():
+            with formatter.section(job):
+                present = (name for name in names if name in self.commands)
+                formatter.write_dl([(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in present])
+
+
 app = typer.Typer(
+    cls=_CommandsByJob,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

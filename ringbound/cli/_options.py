@@ -3,11 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ringbound.errors import UsageError
+from ringbound.errors import UsageError, look_up
+
+if TYPE_CHECKING:
+    from ringbound.semiring import Semiring
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Parameters = Annotated[
@@ -25,6 +28,10 @@ Gap = Annotated[
 SemiringName = Annotated[
     str | None, typer.Option("--semiring", metavar="NAME", help="min-sum, max-sum, min-max, max-min or max-product.")
 ]
+AnySemiring = Annotated[
+    str | None,
+    typer.Option("--semiring", metavar="NAME", help="min-sum, max-sum, min-max, max-min, max-product or FILE.py:NAME."),
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of all random choices.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use.  [default: all]")]
 
@@ -35,6 +42,16 @@ def key_values(pairs: list[str] | None) -> dict[str, str]:
         if "=" not in pair:
             raise UsageError(f"a parameter is written KEY=VALUE, not {pair!r}")
     return dict(pair.split("=", 1) for pair in pairs or ())
+
+
+def load_semiring(given: str | None) -> "Semiring | None":
+    """A built-in semiring by its name, or the user's own from FILE.py:NAME, which runs the file."""
+    from ringbound.engine.rules.loading import load_named
+    from ringbound.semiring import SEMIRINGS, Semiring
+
+    if given is not None and (":" in given or given.endswith(".py")):
+        return load_named(given, Semiring, "semiring", "is no Semiring")
+    return None if given is None else look_up("semiring", given, SEMIRINGS)
 
 
 def option_group(name: str, build: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ringbound.cli._options import Json, SemiringName
+from ringbound.cli._options import AnySemiring, Json, load_semiring
 from ringbound.cli._printing import print_json
 from ringbound.report.text import plain
 
@@ -17,7 +17,7 @@ def command(
         list[int] | None,
         typer.Option(metavar="K", min=1, help="Also for large binary problems whose variables all have K values."),
     ] = None,
-    semiring: SemiringName = None,
+    semiring: AnySemiring = None,
     as_json: Json = False,
 ) -> None:
     """Fill the kernel cache in advance, as for a container image or a cluster.
@@ -30,12 +30,12 @@ def command(
       ringbound compile -a auto -a max-sum --values 2 --values 10
     """
     from ringbound.engine.jit.cache import cache_folder, require_writable_cache
-    from ringbound.report.status import status_line
+    from ringbound.report.status import progress_bar
     from ringbound.studies.precompiling import precompile
 
     require_writable_cache()
-    with status_line() as show:
-        kernels = precompile(algorithms or (), values or (), semiring, show)
+    with progress_bar() as show:
+        kernels = precompile(algorithms or (), values or (), load_semiring(semiring), show)
     if as_json:
         print_json({"folder": str(cache_folder()), "compiled": kernels})
     else:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ringbound.cli._options import Iterations, Json, Parameters, Seed, TimeLimit, key_values
+from ringbound.cli._options import Iterations, Json, Parameters, Seed, TimeLimit, key_values, load_semiring
 from ringbound.cli._printing import print_json, remark
 from ringbound.cli._reading import reads_problem
 from ringbound.cli._runtime import chooses_runtime
+from ringbound.engine.display import outwards
 from ringbound.errors import UsageError
 from ringbound.report.text import number, paragraph, wrapped
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ringbound.engine.problem import Problem
     from ringbound.engine.runtime import Runtime
 
+_BOUNDS = {"lower_bound": "min", "upper_bound": "max"}
 _TASKS = (
     "partition, marginals, mmap, min-marginals, max-marginals, count, count-optimal, satisfiable, bottleneck or "
     "formula."
@@ -46,6 +48,9 @@ def command(
     query: Annotated[
         str | None, typer.Option(metavar="A,B", help="For mmap: variables' names, or a UAI .query file.")
     ] = None,
+    semiring: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Sum the products in this semiring: a name, or FILE.py:NAME.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Sum, count or optimise over all assignments.
@@ -59,6 +64,7 @@ def command(
       ringbound infer examples/frustrated.wcsp --task formula --symbol J=1
     """
     from ringbound.algorithms.inference import infer
+    from ringbound.report.results import explained
 
     try:
         symbols = {name: float(entry) for name, _, entry in (pair.partition("=") for pair in symbol or ())}
@@ -66,6 +72,7 @@ def command(
         raise UsageError("a symbol is written NAME=ENTRY, with a number as the entry") from None
     options: dict[str, Any] = {"runtime": runtime, "time_limit": time_limit, "iterations": iterations, "seed": seed}
     options["query"] = None if query is None else _names(query, problem)
+    options["semiring"] = load_semiring(semiring)
     answer = infer(
         problem, task, algorithm, memory=memory, symbols=symbols, parameters=key_values(parameters), **options
     )
@@ -76,11 +83,9 @@ def command(
         print_json(answer)
         return
     per_variable = {key: answer.pop(key) for key in ("marginals", "assignment") if answer.get(key) is not None}
-    print(
-        wrapped(
-            (key.replace("_", " "), _shown(value)) for key, value in answer.items() if key not in ("notes", "metrics")
-        )
-    )
+    shown = {key: _shown(value) for key, value in answer.items() if key not in ("notes", "metrics")}
+    shown |= {key: outwards(answer[key], None, sense) for key, sense in _BOUNDS.items() if key in answer}
+    print(wrapped((key.replace("_", " "), explained(key, text)) for key, text in shown.items()))
     for name, entries in per_variable.items():
         if entries:
             print(f"\n{name}\n" + wrapped((variable, _shown(entry)) for variable, entry in entries.items()))

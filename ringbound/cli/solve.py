@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ringbound.cli._options import (
+    AnySemiring,
     Cycles,
     Gap,
     Iterations,
     Json,
     Parameters,
     Seed,
-    SemiringName,
     Threads,
     TimeLimit,
     key_values,
+    load_semiring,
 )
 from ringbound.cli._parts import reads_problem_or_parts
 from ringbound.cli._printing import print_json, remark
@@ -51,7 +52,7 @@ def command(
     ] = None,
     parameters: Parameters = None,
     rule: Annotated[str | None, typer.Option(metavar="FILE.py:NAME", help="Your rule, alone or with -a qr.")] = None,
-    semiring: SemiringName = None,
+    semiring: AnySemiring = None,
     best: Annotated[int | None, typer.Option(metavar="K", help="List the K best assignments.")] = None,
     relax: Annotated[
         bool, typer.Option("--relax", help="Break as few hard constraints as possible, then optimise.")
@@ -95,6 +96,8 @@ def command(
         remark(
             paragraph(f"warning: only the last -a is run, {algorithm[-1]}. To run several, use `ringbound compare`.")
         )
+    objective = load_semiring(semiring)
+    sense = problem.sense if objective is None else problem.with_semiring(objective).sense
     chosen, settings = with_rule(algorithm[-1] if algorithm else None, rule, key_values(parameters))
     seconds, reading = Limits.of(time_limit, iterations, gap, cycles).seconds, clock.now() - _PROCESS_STARTED
     time_limit, notes = _time_left(seconds, reading)
@@ -107,7 +110,7 @@ def command(
         threads=threads,
         runtime=runtime,
         certify=bool(certificate),
-        semiring=semiring,
+        semiring=objective,
         best=best,
         relax=relax,
         **options,
@@ -117,7 +120,7 @@ def command(
     try:
         with status_line() as show:
             for point in driver:
-                show(progress_line(point))
+                show(progress_line(point, sense))
         result = driver.result()
     except KeyboardInterrupt as interruption:
         result = (interruption if isinstance(interruption, Interrupted) else driver.interruption()).result

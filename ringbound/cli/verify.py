@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ringbound.cli._options import Json, Seed, SemiringName
+from ringbound.cli._options import AnySemiring, Json, Seed, load_semiring
 from ringbound.cli._printing import print_json, remark
 from ringbound.cli._reading import reads_problem
 
@@ -27,7 +27,11 @@ def command(
     ] = None,
     iterations: Annotated[int | None, typer.Option(metavar="N", help="For each algorithm.  [default: 100]")] = None,
     seed: Seed = 0,
-    semiring: SemiringName = None,
+    semiring: AnySemiring = None,
+    cycle_length: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=3, help="Also solve the LP with cycles of up to N tables."),
+    ] = None,
     certificate: Annotated[
         str | None, typer.Option(metavar="OUT", help="Certify the ILP's assignment, and the bound of the LP's duals.")
     ] = None,
@@ -39,7 +43,7 @@ def command(
 
     \b
     Examples:
-      ringbound verify examples/frustrated.wcsp
+      ringbound verify examples/frustrated.wcsp --cycle-length 4
       ringbound verify examples/sensors.yaml -a qr -a max-sum:damping=0.5 -a examples/my_rule.py:my_rule
     """
     from ringbound.engine.files import require_writable
@@ -49,8 +53,10 @@ def command(
     from ringbound.studies.audit import Audit
     from ringbound.verify.certificates import write_certificate
 
-    problem = problem if semiring is None else problem.with_semiring(semiring)
-    audit = Audit(problem, algorithms or (), time_limit=time_limit, iterations=iterations, seed=seed)
+    problem = problem if (objective := load_semiring(semiring)) is None else problem.with_semiring(objective)
+    audit = Audit(
+        problem, algorithms or (), time_limit=time_limit, iterations=iterations, seed=seed, cycle_length=cycle_length
+    )
     if certificate is not None:
         problem.require_sums("a certificate")
         require_writable(certificate)
@@ -62,7 +68,7 @@ def command(
     else:
         print(summary(audit), flush=True)
     if certificate is not None:
-        verdict = write_certificate(audit.relaxed.as_result(audit.exact.positions), certificate)
+        verdict = write_certificate((audit.with_cycles or audit.relaxed).as_result(audit.exact.positions), certificate)
         remark("\n".join([f"{certificate} proves: {statement(verdict)}", *verdict.remarks]))
     faults = audit.faults
     for fault in faults:

@@ -1,6 +1,7 @@
 """The contract between algorithms, runtimes and the driver, and the local runtime."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
+import math
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,8 +11,9 @@ from ringbound.engine.link import Alone
 from ringbound.engine.link import RunFailed as RunFailed
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Bound
+from ringbound.engine.problem.bounds import Bound, largest_cost
 from ringbound.engine.problem.part import Part
+from ringbound.errors import UsageError
 from ringbound.semiring import Semiring
 
 
@@ -40,6 +42,27 @@ class Progress(NamedTuple):
     note: str | None = None
     metrics: Mapping[str, Any] | None = None
     beliefs: Mapping[int, Array] | None = None
+
+    @classmethod
+    def of(
+        cls, problem: Problem, assignment: Mapping[str, Hashable] | Ints | None = None, bound: float | None = None
+    ) -> "Progress":
+        """From an assignment by name or position, and a bound in the problem's own units and direction.
+
+        It is for algorithms that work on `net.problem`. The bound may be off by the rounding of sums of entries.
+        """
+        positions, units = None if assignment is None else problem.positions(assignment), problem.units
+        cost = None if positions is None else problem.cost(positions)
+        if bound is None:
+            return cls(positions, cost)
+        if math.isnan(bound):
+            raise UsageError("a bound is a number or None, not NaN")
+        if units.logarithmic:
+            as_cost = -math.log(bound) if bound > 0 else math.inf
+        else:
+            as_cost = units.sign * float(bound) * 10**units.decimals
+        return cls(positions, cost, Bound(as_cost, moved=problem.constraint_count * largest_cost(problem)))
+
     amounts: Array | None = None
 
 

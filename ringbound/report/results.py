@@ -1,32 +1,42 @@
 """A run on the terminal: a live line while it lasts, and a summary at the end."""
 
 import itertools
+import math
 from collections.abc import Hashable, Mapping
+from decimal import ROUND_CEILING, Decimal
 
-from ringbound.engine.display import outwards
+from ringbound.engine.display import outwards, rounded
 from ringbound.engine.problem.result import Point, Result
 from ringbound.report.text import listed, number, wrapped
 
 _VARIABLES_SHOWN = 12
 _SOLUTIONS_SHOWN = 20
+_MEANINGS = {
+    "cycles": "hops in the longest chain of messages",
+    "nccc": "non-concurrent constraint checks: entries read in turn",
+    "simulated_time": "of message delays and checks",
+    "width": "variables in the largest exact message",
+    "r": "variables allowed in a message's tables",
+    "commits": "moves that groups made",
+    "conflicts": "moves given up to another group",
+    "evaluations": "table entries that groups read",
+}
 
 
 def summary(result: Result) -> str:
-    ratio = f" ({result.ratio - 1:.2%})" if result.ratio and result.gap else ""
     count = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
     bound = outwards(result.bound, result.value, result.sense)
     rows = [
         ("status", result.status),
         ("value", f"{number(result.value)} ({'minimised' if result.sense == 'min' else 'maximised'})"),
         ("bound", bound + (" (for as many violations, or fewer)" if result.violations else "")),
-        ("gap", number(result.gap) + ratio),
+        ("gap", _gap(result)),
         ("run", f"{result.algorithm}, {count}, {result.seconds:.2f} s, {result.stopped}"),
     ]
     if result.violations is not None:
         rows[1:1] = _violations(result)
     for title, figures in (("metrics", result.metrics), ("statistics", result.statistics)):
-        if figures:
-            rows.append((title, _figures(figures)))
+        rows += [(title * (place == 0), line) for place, line in enumerate(_figures(figures or {}))]
     if result.assignment:
         rows.append(("assignment", values(result.assignment)))
     if result.solutions:
@@ -72,10 +82,36 @@ def _solutions(result: Result) -> list[tuple[str, str]]:
     return rows + [("", f"and {hidden:,} more (see --json)")] * (hidden > 0)
 
 
-def _figures(figures: Mapping[str, object]) -> str:
-    return ", ".join(f"{key} {number(value)}" for key, value in figures.items() if isinstance(value, int | float))
+def _gap(result: Result) -> str:
+    """The percentage is of the smaller of the two, as in `--gap`."""
+    if result.value is None or result.bound is None or not result.gap:
+        return number(result.gap)
+    larger, smaller = ("value", "bound") if result.sense == "min" else ("bound", "value")
+    gap, share = _distance(result.value, result.bound), ""
+    if result.ratio:
+        hundredths = math.ceil(10_000 * gap / Decimal(repr(float(min(result.value, result.bound)))))
+        share = f", which is {hundredths / 100:,.2f}% of the {smaller}"
+    return f"{rounded(float(gap), 12, ROUND_CEILING)} ({larger} minus {smaller}{share})"
 
 
-def progress_line(point: Point) -> str:
-    gap = None if point.value is None or point.bound is None else abs(point.value - point.bound)
-    return f"value {number(point.value)}  bound {number(point.bound)}  gap {number(gap)}"
+def _distance(value: float, bound: float) -> Decimal:
+    """Between the decimals that they print as, so that 0.4 and 0.1 are 0.3 apart."""
+    return abs(Decimal(repr(float(value))) - Decimal(repr(float(bound))))
+
+
+def explained(key: str, shown: str) -> str:
+    """A figure with its meaning, unless its name says that."""
+    return f"{shown} ({_MEANINGS[key]})" if key in _MEANINGS else shown
+
+
+def _figures(figures: Mapping[str, object]) -> list[str]:
+    """A line for each figure that needs explaining, and one for all the others."""
+    shown = {key: f"{key} {number(value)}" for key, value in figures.items() if isinstance(value, int | float)}
+    others = ", ".join(text for key, text in shown.items() if key not in _MEANINGS)
+    return [explained(key, text) for key, text in shown.items() if key in _MEANINGS] + [others] * bool(others)
+
+
+def progress_line(point: Point, sense: str) -> str:
+    gap = None if point.value is None or point.bound is None else float(_distance(point.value, point.bound))
+    bound = outwards(point.bound, point.value, sense)
+    return f"value {number(point.value)}  bound {bound}  gap {rounded(gap, 12, ROUND_CEILING)}"

@@ -11,6 +11,7 @@ from ringbound.report.text import plain
 
 _SECONDS_BETWEEN_LINES = 10
 _QUIET_SECONDS = 2.0
+_BAR_WIDTH = 30
 
 
 @contextmanager
@@ -34,6 +35,17 @@ def status_line(*, at_once: bool = False) -> Iterator[Callable[[str], None]]:
             print(plain(words), file=sys.stderr)
 
     yield show
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
+    """A status line that shows how many steps are done, out of how many, and what is under way."""
+
+    def bar(done: int, total: int) -> str:
+        return f"[{'#' * (_BAR_WIDTH * done // total):-<{_BAR_WIDTH}}] {done / total:4.0%}"
+
+    with status_line(at_once=True) as show:
+        yield lambda done, total, words: show(f"{bar(done, total)} {words}")
 
 
 @contextmanager

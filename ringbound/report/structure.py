@@ -5,6 +5,7 @@ from typing import Any
 
 from rich.filesize import decimal
 
+from ringbound.report.results import explained
 from ringbound.report.text import number, table
 
 
@@ -33,7 +34,7 @@ def summary(facts: Mapping[str, Any]) -> str:
         size, largest = facts["exact_bytes"], facts["largest_table"]
         memory = decimal(size) if size < 1e18 else f"{size:.2g} bytes"
         entries = format(largest, "," if largest < 1e12 else ".2g")
-        rows.append(("induced width", f"at most {facts['induced_width']}"))
+        rows.append(("induced width", explained("width", f"at most {facts['induced_width']}")))
         rows.append(("exact solving", f"needs {memory} for tables; entries in the largest: {entries}"))
     return table(row for row in rows if row[1])
 

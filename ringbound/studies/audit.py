@@ -1,18 +1,19 @@
 """Algorithms held against the exact optimum, the LP bound and their own certificates."""
 
+import functools
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ringbound.algorithms.message_passing.lagrangian import relaxation
-from ringbound.algorithms.registry import algorithms, find_algorithm
+from ringbound.algorithms.registry import algorithms
 from ringbound.algorithms.rules import find_rule
 from ringbound.engine.driver import Limits
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.proof import VARIABLE, Move
 from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
-from ringbound.errors import RingboundError, UsageError
-from ringbound.solving.runs import solve
+from ringbound.errors import RingboundError, TooLargeError, UsageError
 from ringbound.studies.entrants import Entrant, entrant
 from ringbound.verify.certificates import Verdict, certify
 from ringbound.verify.faults import interval_faults, lp_faults
@@ -34,7 +35,8 @@ class Entry:
 class Audit:
     """Iterating does the work, and says what comes next. Without `names`, every algorithm that applies is run.
 
-    `time_limit` is for each of the ILP, the LP and the algorithms.
+    `time_limit` is for each of the ILP, the LP and the algorithms. With a `cycle_length`, `with_cycles` is the LP
+    with a cluster on every cycle up to that length.
     """
 
     exact: Result
@@ -48,6 +50,7 @@ class Audit:
         time_limit: float | None = None,
         iterations: int | None = None,
         seed: int = 0,
+        cycle_length: int | None = None,
     ) -> None:
         Limits.of(time_limit, iterations, None)
         self.problem, self._named = problem, [entrant(name) for name in names]
@@ -55,13 +58,19 @@ class Audit:
         self._options: dict[str, Any] = {"iterations": iterations or ITERATIONS, "seed": seed}
         self._options["certify"] = self._sums = problem.semiring is None
         self._options["time_limit"] = ALGORITHM_SECONDS if time_limit is None and iterations is None else time_limit
+        self.cycle_length = cycle_length
+        self.with_cycles: Relaxed | None = None
+        self._lp = functools.cache(functools.partial(solve_lp, problem, self._program_seconds))
         self.entries: list[Entry] = []
         self.skipped: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[str]:
         yield "solving the LP"
         undefined = Relaxed(self.problem, "undefined", None, [], None, 0.0)
-        self.relaxed = solve_lp(self.problem, self._program_seconds) if self._sums else undefined
+        self.relaxed = self._lp(0) if self._sums else undefined
+        if self.cycle_length:
+            yield "solving the LP with cycle clusters"
+            self.with_cycles = self._lp(self.cycle_length)
         yield "solving the ILP"
         self.exact = solve_ilp(self.problem, self._program_seconds)
         for each in self._named or map(entrant, algorithms()):
@@ -76,10 +85,12 @@ class Audit:
                 self.entries.append(Entry(each.label, None, None, (str(failure),)))
 
     def _judged(self, each: Entrant) -> Entry:
-        runtime = find_algorithm(each.algorithm).runtimes[0] if isinstance(each.algorithm, str) else "local"
-        result = solve(self.problem, each.algorithm, parameters=each.parameters, runtime=runtime, **self._options)
+        result = each.solve(self.problem, **self._options)
         faults = list(interval_faults(result, self.exact))
-        if _is_local(each):
+        if self._sums and _has_cluster_rule(each):
+            with suppress(TooLargeError):
+                faults += lp_faults(result, self._lp(_longest_cycle(result)))
+        elif isinstance(each.definition, Rule) or each.definition.guarantee == "local polytope":
             faults += lp_faults(result, self.relaxed)
         if result.stopped == "failed":
             faults.append(result.notes[-1])
@@ -119,10 +130,12 @@ class Audit:
     @property
     def faults(self) -> list[str]:
         """All that was found wrong, with the LP's duals too."""
-        relaxed = self.relaxed
-        found = [f"LP: {fault}" for fault in interval_faults(relaxed.as_result(), self.exact)]
-        if abs((relaxed.bound or 0) - (relaxed.dual_bound or 0)) > relaxed.tolerance:
-            found.append(f"LP: its duals give the bound {relaxed.dual_bound}, not {relaxed.bound}")
+        found = []
+        for name, relaxed in (("LP", self.relaxed), ("cycle LP", self.with_cycles)):
+            if relaxed is not None:
+                found += [f"{name}: {fault}" for fault in interval_faults(relaxed.as_result(), self.exact)]
+                if abs((relaxed.bound or 0) - (relaxed.dual_bound or 0)) > relaxed.tolerance:
+                    found.append(f"{name}: its duals give the bound {relaxed.dual_bound}, not {relaxed.bound}")
         return found + [f"{entry.algorithm}: {fault}" for entry in self.entries for fault in entry.faults]
 
     def true_error(self, result: Result) -> tuple[float, float] | None:
@@ -136,7 +149,8 @@ class Audit:
 
     def as_dict(self) -> dict[str, Any]:
         """What `ringbound verify --json` prints."""
-        faults = self.faults
+        faults, cycles = self.faults, self.with_cycles
+        of_cycles = cycles and {key: getattr(cycles, key) for key in ("status", "bound", "dual_bound", "fractional")}
         return {
             "sense": self.problem.sense,
             "optimum": self.optimum,
@@ -146,6 +160,7 @@ class Audit:
             "dual_bound": self.relaxed.dual_bound,
             "tight": self.tight,
             "fractional": self.relaxed.fractional,
+            "cycle_lp": of_cycles,
             "ok": not faults,
             "faults": faults,
             "algorithms": [self._row(entry) for entry in self.entries],
@@ -165,8 +180,13 @@ class Audit:
         }
 
 
-def _is_local(each: Entrant) -> bool:
-    """Whether the run's bound is at best the LP's. A cluster rule takes any algorithm beyond that."""
-    chosen = relaxation(each.algorithm) if isinstance(each.algorithm, Rule) else find_algorithm(each.algorithm)
-    rule = each.parameters.get("rule")
-    return chosen.guarantee == "local polytope" and (rule is None or find_rule(rule).site != "cluster")
+def _has_cluster_rule(each: Entrant) -> bool:
+    """Such a rule takes any algorithm beyond the local polytope."""
+    rule = each.definition if isinstance(each.definition, Rule) else each.parameters.get("rule")
+    return rule is not None and find_rule(rule).site == "cluster"
+
+
+def _longest_cycle(result: Result) -> int:
+    """The most variables in any cluster that the result's bound rests on."""
+    moves = (step for step in (result.proof.steps() if result.proof else ()) if isinstance(step, Move))
+    return max((len(move.target.scope) for move in moves if move.target.key < VARIABLE), default=0)

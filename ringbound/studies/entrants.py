@@ -1,4 +1,4 @@
-"""The algorithms of a comparison or an audit, read from text."""
+"""An algorithm with its label and parameters, read from the text that `-a` takes."""
 
 import re
 from collections.abc import Mapping
@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 from ringbound.algorithms import registry
 from ringbound.algorithms.choosing import load_reference
 from ringbound.algorithms.message_passing.lagrangian import relaxation
+from ringbound.engine.problem import Problem
+from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.loading import load_rule
 from ringbound.errors import UsageError
+from ringbound.solving.runs import solve
 
 _LABELLED = re.compile(r"([^:=]+)=(.+)")
 _PARAMETERS_START = re.compile(r":(?=[\w-]+=)")
@@ -38,6 +41,11 @@ class Entrant(NamedTuple):
         else:
             self.definition.program(given)
         return self._replace(label=label, parameters=given)
+
+    def solve(self, problem: Problem, **options: Any) -> Result:
+        """Run it on the local runtime, or else on the first that it has."""
+        runtime = "local" if isinstance(self.definition, Rule) else self.definition.runtimes[0]
+        return solve(problem, self.algorithm, parameters=self.parameters, runtime=runtime, **options)
 
     def register(self) -> None:
         """Make its name mean it, even in a worker that has not seen the user's code."""

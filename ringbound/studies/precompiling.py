@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.graph import MIN_SITES_TO_SPECIALISE
 from ringbound.errors import UsageError
 from ringbound.modelling import Model
+from ringbound.semiring import Semiring
 from ringbound.solving.runs import solve
 from ringbound.studies import generators
 from ringbound.verify.certificates import certify
@@ -22,21 +24,42 @@ from ringbound.verify.certificates import certify
 _ROUNDS_OF_AUTO = 24  # its methods join the race one after another
 
 
-def precompile(names: Sequence[str], values: Sequence[int], semiring: str | None, show: Callable[[str], None]) -> int:
-    """Run these algorithms, or all, with every kernel compiled. Returns how many kernels were not cached before."""
-    chosen, before = [find_algorithm(name) for name in names or algorithms()], notices.compiled
+def precompile(
+    names: Sequence[str], values: Sequence[int], semiring: Semiring | None, show: Callable[[int, int, str], None]
+) -> int:
+    """Run these algorithms, or all, with every kernel compiled. Returns how many kernels were not cached before.
+
+    `show` is told how many runs and kernels are done, how many are known, and the same in words.
+    """
+    chosen, before = [find_algorithm(name).name for name in names or algorithms()], notices.compiled
     problems = [(_mixed(8, 12), "agents"), *((problem, "local") for problem in _problems(values))]
     problems = [(each if semiring is None else each.with_semiring(semiring), runtime) for each, runtime in problems]
-    with helpers.employed(everything=True):
-        for algorithm, (problem, runtime) in itertools.product(chosen, problems):
-            show(f"{algorithm.name}: {notices.compiled - before} kernels compiled")
-            with suppress(UsageError):  # not every algorithm takes every problem, semiring or runtime
-                iterations, seconds = (_ROUNDS_OF_AUTO, None) if algorithm.name == "auto" else (2, 2)
-                solve(problem, algorithm.name, iterations=iterations, time_limit=seconds, runtime=runtime, threads=1)
-        for problem in _structured() if semiring is None and find_algorithm("auto") in chosen else ():
-            show(f"auto and its certificates: {notices.compiled - before} kernels compiled")
-            certify(solve(problem, iterations=400 if problem.diagrams else _ROUNDS_OF_AUTO, threads=1, certify=True))
+    runs = [partial(_solve_briefly, name, *problem) for name in chosen for problem in problems]
+    if semiring is None and "auto" in chosen:
+        runs += [partial(_solve_and_certify, problem) for problem in _structured()]
+    solved, kernels = 0, (0, 0)
+
+    def count(compiled: int, begun: int) -> None:
+        nonlocal kernels
+        kernels = compiled, begun
+        show(solved + compiled, len(runs) + begun, f"{compiled} of the {begun} kernels needed so far")
+
+    with notices.redirected(count), helpers.employed(everything=True):
+        for run in runs:
+            count(*kernels)
+            run()
+            solved += 1
     return notices.compiled - before
+
+
+def _solve_briefly(algorithm: str, problem: Problem, runtime: str) -> None:
+    iterations, seconds = (_ROUNDS_OF_AUTO, None) if algorithm == "auto" else (2, 2)
+    with suppress(UsageError):  # not every algorithm takes every problem, semiring or runtime
+        solve(problem, algorithm, iterations=iterations, time_limit=seconds, runtime=runtime, threads=1)
+
+
+def _solve_and_certify(problem: Problem) -> None:
+    certify(solve(problem, iterations=400 if problem.diagrams else _ROUNDS_OF_AUTO, threads=1, certify=True))
 
 
 def _problems(values: Sequence[int]) -> Iterator[Problem]:

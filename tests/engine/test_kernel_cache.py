@@ -210,5 +210,6 @@ def test_after_the_compile_command_a_run_compiles_nothing(tmp_path):
         return subprocess.run(command, env=environment, capture_output=True, text=True, check=True).stderr
 
     run(f"generate random 800 --edges 3000 --domain 4 -o {tmp_path}/p.npz")
-    assert "Compiling" in run("compile -a mplp --values 4")
+    shown = run("compile -a mplp --values 4")
+    assert "-]   0% 0 of" in shown and "Best so far" not in shown
     assert "Compiling" not in run(f"solve {tmp_path}/p.npz -a mplp --iterations 5")

@@ -10,6 +10,7 @@ from oracle import all_totals, optimum, small_problem
 
 from ringbound import Problem
 from ringbound.errors import TooLargeError
+from ringbound.verify.certificates import certify
 from ringbound.verify.polytope import solve_ilp, solve_lp
 
 TRIANGLE = [(0, 1), (1, 2), (0, 2)]
@@ -84,3 +85,45 @@ def test_a_huge_penalty_that_cannot_be_avoided_makes_no_false_optimum(penalty):
     tables = [(pair, rng.integers(20, size=(2, 2)) + penalty * np.eye(2) * (pair[1] < 3)) for pair in pairs]
     result, best = solve_ilp(problem := Problem.from_tables([2] * 5, tables)), optimum(problem)
     assert result.bound <= best <= result.value and (result.status == "optimal") == (penalty == 1e6)
+
+
+def ring(length, tables):
+    return [((v, (v + 1) % length), table) for v, table in zip(range(length), tables, strict=True)]
+
+
+@pytest.mark.parametrize("length", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_a_cluster_solves_its_cycle_and_a_shorter_one_does_nothing(length, sense):
+    rng, sizes = np.random.default_rng(length), [3, 2, 3, 4, 2, 3][:length]
+    frustrated = [10 * (1 - np.eye(4))] * (length - 1) + [10 * np.eye(4)]
+    shapes = [(sizes[v], sizes[(v + 1) % length]) for v in range(length)]
+    tables = [table[:a, :b] + rng.integers(0, 2, (a, b)) for table, (a, b) in zip(frustrated, shapes, strict=True)]
+    sign = 1 if sense == "min" else -1
+    problem = Problem.from_tables(sizes, ring(length, [sign * table / 10 for table in tables]), sense=sense)
+    tight = solve_lp(problem, cycle_length=length)
+    assert tight.bound == pytest.approx(optimum(problem)) == tight.dual_bound
+    assert certify(tight.as_result()).bound == pytest.approx(optimum(problem))
+    assert all_totals(tight.reparameterized) == pytest.approx(all_totals(problem))
+    loose = solve_lp(problem, cycle_length=length - 1).bound
+    assert loose == pytest.approx(solve_lp(problem).bound) and sign * loose < sign * tight.bound - 0.1
+
+
+def test_cycles_do_not_solve_the_cut_of_five_nodes():
+    """Each triangle has an uncut edge, which gives 10 / 3 of the 10 edges. The best cut leaves 4."""
+    problem = Problem.from_tables([2] * 5, [(pair, np.eye(2)) for pair in itertools.combinations(range(5), 2)])
+    relaxed = solve_lp(problem, cycle_length=5)
+    assert relaxed.bound == pytest.approx(10 / 3) == relaxed.dual_bound
+
+
+def test_clusters_prove_an_odd_cycle_of_hard_constraints_infeasible():
+    relaxed = solve_lp(Problem.from_tables([2] * 5, ring(5, [[[math.inf, 0], [0, math.inf]]] * 5)), cycle_length=5)
+    assert relaxed.status == certify(relaxed.as_result()).status == "infeasible"
+
+
+def test_the_cycle_lp_lies_between_the_lp_and_the_optimum():
+    for seed in range(12):
+        problem = small_problem(seed, factors=14)
+        if (best := optimum(problem)) is not None:
+            sign, relaxed = problem.units.sign, solve_lp(problem, cycle_length=4)
+            assert sign * solve_lp(problem).bound - 1e-6 <= sign * relaxed.dual_bound <= sign * best + 1e-6
+            assert relaxed.dual_bound == pytest.approx(relaxed.bound)

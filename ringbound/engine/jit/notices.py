@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 _SECONDS_BETWEEN = 5.0
 
@@ -10,11 +12,12 @@ class _Notices:
     def __init__(self) -> None:
         self._begun = self.compiled = 0
         self._told, self._answered = 0.0, False
+        self._counter: Callable[[], None] | None = None
         self._best: tuple[float | None, float | None] | None = None
 
     def begun(self) -> None:
         self._begun += 1
-        if self._begun == 1:
+        if self._begun == 1 or self._counter:
             self._tell("Compiling kernels. Each is compiled once, and outside the time limit.")
 
     def ended(self) -> None:
@@ -28,7 +31,20 @@ class _Notices:
         if best and not self._answered and self.compiled < self._begun:
             self._tell("Still compiling.")
 
+    @contextmanager
+    def redirected(self, counter: Callable[[int, int], None]) -> Iterator[None]:
+        """Say nothing, and call `counter` with how many kernels have been compiled and begun in the block."""
+        compiled, begun = self.compiled, self._begun
+        self._counter = lambda: counter(self.compiled - compiled, self._begun - begun)
+        try:
+            yield
+        finally:
+            self._counter = None
+
     def _tell(self, words: str) -> None:
+        if self._counter:
+            self._counter()
+            return
         known = zip(("value", "bound"), self._best or (), strict=False)
         figures = ", ".join(f"{name} {figure:,.15g}" for name, figure in known if figure is not None)
         logging.getLogger("ringbound").warning("%s", words + (f" Best so far: {figures}." if figures else ""))

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 from ringbound.engine.arrays import Ints
-from ringbound.engine.display import as_html, as_text, preview
+from ringbound.engine.display import as_html, as_text, number, outwards, preview, rounded
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import Sense
 from ringbound.engine.problem.proof import Proof
@@ -100,9 +101,9 @@ class Result:
         return answer | {key: extra for key, extra in extras.items() if extra}
 
     def __repr__(self) -> str:
-        numbers = "".join(
-            f", {key} {number:.12g}" for key in ("value", "bound", "gap") if (number := getattr(self, key)) is not None
-        )
+        shown = {"value": number(self.value), "bound": outwards(self.bound, self.value, self.sense)}
+        shown["gap"] = rounded(self.gap, 12, ROUND_CEILING)
+        numbers = "".join(f", {key} {text.replace(',', '')}" for key, text in shown.items() if text != "-")
         broken = f" with {len(self.violations):,} broken" if self.violations else ""
         return f"<Result of {self.algorithm}: {self.status}{broken}{numbers}>"
 
