@@ -32,6 +32,10 @@ class TooLargeError(UsageError):
     """The work was planned and refused, because it would not fit."""
 
 
+class ShapeError(UsageError):
+    """Tables, scopes or values do not fit each other."""
+
+
 class RuleError(UsageError):
     """An update rule is malformed, or the tracer cannot follow it."""
 

@@ -17,11 +17,9 @@ from ringbound.engine.clock import OutOfTime
 from ringbound.engine.patterns.received import Malformed
 from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import RunFailed
-from ringbound.errors import TooLargeError, UsageError
+from ringbound.errors import ShapeError, UsageError
 
 _SMALL_PART = 4000  # entries; kernels on fewer run as plain Python in any case, until their patience ends
-# When these refuse what a built-in algorithm gives them, the user is not at fault.
-_TAKING_DATA = "ringbound.engine.algebra", "ringbound.engine.problem"
 
 
 class Contradiction(RunFailed):
@@ -74,12 +72,12 @@ class Session:
         except RunFailed as failure:
             return Reason(Cause.CONTRADICTED if isinstance(failure, Contradiction) else Cause.FAILED, str(failure))
         except Exception as error:
-            *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-            misfit = link.built_in and link.part and frame.f_globals.get("__name__", "").startswith(_TAKING_DATA)
-            if isinstance(error, UsageError) and (isinstance(error, TooLargeError) or not misfit):
+            # When tables do not fit in a built-in algorithm, a message is at fault and not the user.
+            if isinstance(error, UsageError) and not (isinstance(error, ShapeError) and link.built_in and link.part):
                 self.refusal = error
                 return Reason(Cause.REFUSED, str(error) if link.part is None else f"agent {name} cannot go on: {error}")
             # A mistake in the algorithm, or a message that it cannot have been meant to get.
+            *_, (frame, line) = traceback.walk_tb(error.__traceback__)
             what = f"{type(error).__name__}: {error}, in {os.path.basename(frame.f_code.co_filename)}, line {line}"
             after = f" after a message from agent {link.sender_name}" if link.sender_name else ""
             link.office.mesh.log(f"failed{after}", what)

@@ -11,7 +11,7 @@ from ringbound.engine.arrays import Array
 from ringbound.engine.counting import Watched
 from ringbound.engine.display import as_html, as_text, listing, preview
 from ringbound.engine.jit.elementary import ARRAYS, exponential, logarithm
-from ringbound.errors import UsageError
+from ringbound.errors import ShapeError
 from ringbound.semiring import MIN_SUM, Semiring
 
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
@@ -42,7 +42,7 @@ class Factor(Table):
         self.table: Array = (np.asanyarray if type(table) is Watched else np.asarray)(table, dtype=semiring.dtype)
         self.semiring = semiring
         if self.table.ndim != len(self.scope) or len(set(self.scope)) != len(self.scope):
-            raise UsageError(f"a table of shape {self.table.shape} needs {self.table.ndim} distinct variables: {scope}")
+            raise ShapeError(f"a table of shape {self.table.shape} needs {self.table.ndim} distinct variables: {scope}")
 
     def __repr__(self) -> str:
         return f"Factor({self.scope}, {np.array2string(np.asarray(self.table), separator=', ')}, {self.semiring.name})"
@@ -179,7 +179,7 @@ def not_positions(factor: Factor, values: Mapping[Any, Any]) -> Exception:
     )
 
 
-class _PositionError(UsageError, IndexError):
+class _PositionError(ShapeError, IndexError):
     pass
 
 
@@ -188,8 +188,8 @@ def joint_sizes(factors: Sequence[Factor]) -> dict[Any, int]:
     sizes: dict[Any, int] = {}
     for factor in factors:
         if factor.semiring is not factors[0].semiring:
-            raise UsageError(f"cannot mix the semirings {factors[0].semiring.name} and {factor.semiring.name}")
+            raise ShapeError(f"cannot mix the semirings {factors[0].semiring.name} and {factor.semiring.name}")
         for variable, size in factor.sizes.items():
             if sizes.setdefault(variable, size) != size:
-                raise UsageError(f"variable {variable!r} has {sizes[variable]} values in one factor, {size} in another")
+                raise ShapeError(f"variable {variable!r} has {sizes[variable]} values in one factor, {size} in another")
     return sizes

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ringbound.engine.algebra.table import Scope, Table
 from ringbound.engine.jit import primitives
-from ringbound.errors import UsageError, unknown_name
+from ringbound.errors import ShapeError, UsageError, unknown_name
 
 T = TypeVar("T", bound=Table)
 
@@ -59,7 +59,7 @@ def reparameterize(source: T, target: T, amount: T) -> tuple[T, T]:
     `amount` may forbid only tuples that `source` forbids already; these stay forbidden in `source`.
     """
     if not set(amount.scope) <= set(source.scope) & set(target.scope):
-        raise UsageError(f"an amount over {amount.scope} cannot move between {source.scope} and {target.scope}")
+        raise ShapeError(f"an amount over {amount.scope} cannot move between {source.scope} and {target.scope}")
     return source - amount, combine(target, amount)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ringbound.engine.arrays import Floats, Ints, reduce_rows
-from ringbound.errors import UsageError
+from ringbound.errors import ShapeError
 from ringbound.semiring import MAX_SUM, MIN_SUM
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def check_diagrams(problem: "Problem") -> None:
     for diagram in problem.diagrams:
         layers, scope, place = diagram.layers, np.asarray(diagram.scope), f"{diagram.label}: "
         if not layers or diagram.added:
-            raise UsageError(place + "it must consist of layers alone")
+            raise ShapeError(place + "it must consist of layers alone")
         insist(not (fault := layers.fault()), f"{place}{fault}")
         known = scope.dtype.kind in "iu" and ((scope >= 0) & (scope < problem.variable_count)).all()
         insist(known and len(np.unique(scope)) == len(scope) > 1, place + "it needs two or more different variables")
@@ -92,7 +92,7 @@ def checked_block(sizes: Ints, given_scopes: Any, given_tables: Any) -> tuple[In
     shape = tuple(sizes[scopes[0]].tolist())
     if len(unlike := np.flatnonzero((sizes[scopes] != shape).any(axis=1))):
         other = tuple(sizes[scopes[unlike[0]]].tolist())
-        raise UsageError(f"scope {unlike[0]} needs a table of shape {other}, unlike scope 0 with {shape}")
+        raise ShapeError(f"scope {unlike[0]} needs a table of shape {other}, unlike scope 0 with {shape}")
     allowed = shape, (len(scopes), *shape)
     insist(tables.shape in allowed, f"the tables have shape {tables.shape}, not {allowed[0]} or {allowed[1]}")
     return scopes, tables
@@ -100,4 +100,4 @@ def checked_block(sizes: Ints, given_scopes: Any, given_tables: Any) -> tuple[In
 
 def insist(condition: Any, complaint: str) -> None:
     if not condition:
-        raise UsageError(complaint)
+        raise ShapeError(complaint)

@@ -27,7 +27,7 @@ from ringbound.engine.problem.checks import (
     whole_numbers,
 )
 from ringbound.engine.problem.units import Units
-from ringbound.errors import UsageError, look_up, unknown_name
+from ringbound.errors import ShapeError, UsageError, look_up, unknown_name
 from ringbound.semiring import MAX_PRODUCT, MAX_SUM, MIN_SUM, SEMIRINGS, Semiring
 from ringbound.semiring.ordered import direction
 
@@ -99,10 +99,10 @@ class Problem:
         chunks, length = [np.empty(0)], 0
         for index, (scope, table) in enumerate(pairs):
             if not all(0 <= variable < len(sizes) for variable in scope):
-                raise UsageError(f"factor {index} is over {tuple(scope)}, but there are {len(sizes)} variables")
+                raise ShapeError(f"factor {index} is over {tuple(scope)}, but there are {len(sizes)} variables")
             shape, entries = tuple(int(sizes[variable]) for variable in scope), np.asarray(table, np.float64)
             if entries.shape not in (shape, (math.prod(shape),)):
-                raise UsageError(f"factor {index} has a table of shape {entries.shape}, but its scope needs {shape}")
+                raise ShapeError(f"factor {index} has a table of shape {entries.shape}, but its scope needs {shape}")
             if id(table) not in start_of:
                 start_of[id(table)] = length
                 chunks.append(entries.ravel())
@@ -248,7 +248,7 @@ class Problem:
             assignment = [self._position(v, assignment[name]) for v, name in enumerate(self.variables)]
         positions = np.asarray(assignment, np.int64)
         if positions.shape != self.sizes.shape or ((positions < 0) | (positions >= self.sizes)).any():
-            raise UsageError("an assignment needs one position inside the domain of each variable")
+            raise ShapeError("an assignment needs one position inside the domain of each variable")
         return positions
 
     def evaluate(self, assignment: Mapping[str, Hashable] | Sequence[int] | Ints) -> float:
