@@ -15,10 +15,11 @@ from ringbound.engine.jit.sums import amounts_size, precise_sum, rounded
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import AMOUNTS, VARIABLE, Move, Proof, Region, Step
 from ringbound.engine.rules.batches import Batch, State, batches, chained, updates
-from ringbound.engine.rules.definition import rule
+from ringbound.engine.rules.definition import built_in, rule
 from ringbound.engine.structure.colouring import colour_sites
 
 
+@built_in
 @rule(site="cluster", schedule="simultaneous")
 def _marginals(cluster: Factor, factors: list[Factor]) -> list[Factor]:
     return [marginalize(cluster, onto=factor) for factor in factors]

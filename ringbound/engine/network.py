@@ -62,6 +62,7 @@ class Network:
         self.removals = Proof()
         self.removal_rounds = 0
         self.sweeps = 0
+        self.replicated: str | None = None  # user's code that several hosts have run on copies of the same amounts
         self.notes: list[str] = []
         self.plans: dict[Any, Any] = {}
 

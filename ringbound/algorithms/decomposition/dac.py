@@ -30,6 +30,7 @@ from ringbound.engine.factors.holdings import choose_tuples, refresh_holdings, w
 from ringbound.engine.factors.table.answers import UNDECIDED
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent
+from ringbound.engine.patterns.copies import note_replicated, on_agreed_amounts
 from ringbound.engine.patterns.decoding import choose_best_held, undecided
 from ringbound.engine.patterns.exchange import share
 from ringbound.engine.patterns.totals import cheapest, own_edges, site_totals, total_bound
@@ -45,6 +46,7 @@ def dacsa(
 ) -> Iterator[Progress]:
     """A reconstruction of DaCSA: subgradient steps, as in deqed-a, make overlapping stars agree."""
     steps, stars = GapSteps(pi, patience, largest_spread(net)), Stars(net)
+    note_replicated(net, formula)
     while True:
         centres = stars.solve()
         gradient, majority = stars.compare(centres)
@@ -114,6 +116,9 @@ class Stars:
 
     def bound(self) -> Bound:
         """The sum of the stars' optima."""
+        return on_agreed_amounts(self.net, self._sum_of_optima)
+
+    def _sum_of_optima(self) -> Bound:
         net, variables = self.net, self.net.part.own_variables
         minima = site_totals(net, variables, net.part.own_factors, net.moved)
         # The stars leave no factor below zero, except by rounding. What they leave above it is not theirs to claim.

@@ -20,7 +20,7 @@ from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.totals import total
 from ringbound.engine.problem.graph import Graph
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import Formula, built_in
 from ringbound.engine.rules.reference import is_movable
 from ringbound.errors import UsageError
 
@@ -67,7 +67,7 @@ def squared_norm(net: Network, gradient: Subgradient) -> float:
     return 2 * total(net, "disagreements", gradient.counted)[0]
 
 
-@Formula
+@built_in
 def subgradient_step(chosen: Table, copy: Table, multiplier: Table, length: float) -> Table:
     """What a variable moves to a copy that disagrees. `chosen` and `copy` are 1 at the value that each took."""
     return (copy - chosen) * length
@@ -76,7 +76,7 @@ def subgradient_step(chosen: Table, copy: Table, multiplier: Table, length: floa
 def ascend(gradient: Subgradient, step: Formula, length: float) -> None:
     """Move `step(chosen, copy, multiplier, length)` to each copy that disagrees."""
     stored, scale = Factor(_VALUES, gradient.amounts[gradient.slots]), gradient.scale
-    amount = step(_CHOSEN, _COPY, stored if scale is None else stored / scale, length)
+    amount = step(_CHOSEN, _COPY, stored / (1 if scale is None else scale), length)  # a copy, which it may write to
     amount = amount if scale is None else Factor(_VALUES, amount.aligned(_VALUES) * scale)
     gradient.amounts[gradient.slots] = multipliers_after(stored, amount)
 

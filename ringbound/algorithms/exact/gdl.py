@@ -26,12 +26,12 @@ from ringbound.engine.patterns.propagation import (
     table_wire,
 )
 from ringbound.engine.patterns.totals import total_cost
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import Formula, built_in
 from ringbound.engine.runtime import Progress
 from ringbound.engine.structure.junction import JunctionTree
 
 
-@Formula
+@built_in
 def message(functions: list[Table], separator: tuple[int, ...]) -> Table:
     """What a clique sends along an edge, from its own factors and what has come along its other edges."""
     return marginalize(combine(*functions), onto=separator)

@@ -13,18 +13,18 @@ from ringbound.algorithms.registry import algorithm, require_range
 from ringbound.engine.algebra.operators import combine
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.network import Network
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import Formula, built_in
 from ringbound.engine.rules.sites import OTHERS, View
 from ringbound.engine.runtime import Progress
 
 
-@Formula
+@built_in
 def multiplicative(costs: Table, penalty: Any, floor: Any) -> Any:
     """The paper's effective cost. `floor` is 0, or the least entry of a table with negative ones."""
     return costs + (costs - floor) * penalty
 
 
-@Formula
+@built_in
 def additive(costs: Table, penalty: Any, floor: Any) -> Any:
     return costs + penalty
 

@@ -19,7 +19,7 @@ from ringbound.engine.patterns.decoding import scores, uncut
 from ringbound.engine.patterns.exchange import share
 from ringbound.engine.patterns.formulas import visiting
 from ringbound.engine.patterns.totals import total_cost
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import Formula, built_in
 from ringbound.engine.rules.sites import Kind
 from ringbound.engine.runtime import Progress
 
@@ -28,7 +28,7 @@ Sideways = Literal["never", "if in conflict", "always"]
 _SIDEWAYS = {"never": moves.NEVER, "if in conflict": moves.IF_IN_CONFLICT, "always": moves.ALWAYS}
 
 
-@Formula
+@built_in
 def local_cost(variable: Table, factors: list[Any], others: Any) -> Table:
     """What each of a variable's values costs while the others keep theirs."""
     return combine(variable, *(factor.given(others) for factor in factors))

@@ -20,12 +20,12 @@ from ringbound.engine.factors.table.dense import influence, with_changed_tables
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.forest import Relaxation, decode_forest, solve_forest, spanning_forest
 from ringbound.engine.patterns.totals import cheapest, total, total_cost
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import Formula, built_in
 from ringbound.engine.runtime import Progress
 from ringbound.semiring.ordered import opposite
 
 
-@Formula
+@built_in
 def upwards(variable: Table, factors: list[Table]) -> Table:
     """Max-Sum's message to a variable's parent factor. Each child factor holds what its own children have sent it."""
     return combine(variable, *(marginalize(factor, onto=variable) for factor in factors))

@@ -6,7 +6,7 @@ Algorithm 2 of Rollon and Larrosa, "QR: A New Reparameterization Algorithm for Q
 from collections.abc import Iterator
 
 from ringbound.algorithms.registry import ORDER, RUNTIMES, SHARES, Algorithm, algorithm
-from ringbound.algorithms.rules import RULES
+from ringbound.algorithms.rules import RULES, floor_for
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import best_beliefs
 from ringbound.engine.patterns.sweep import sweep
@@ -20,10 +20,11 @@ def relaxation(rule: Rule) -> Algorithm:
 
     def lagrangian(net: Network, **parameters: float) -> Iterator[Progress]:
         update = rule.using(**parameters)
+        at_least_untouched = floor_for(net, update)
         while True:
             sweep(net, update)
             assignment = best_beliefs(net)
-            yield Progress(assignment, total_cost(net, assignment), dual_bound(net))
+            yield Progress(assignment, total_cost(net, assignment), at_least_untouched(dual_bound(net)))
 
     lagrangian.__doc__ = rule.function.__doc__
     needs = (*ORDER, "divide")

@@ -13,11 +13,12 @@ from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import choose_in_turn, colour_stages
 from ringbound.engine.patterns.rounds import rounds
 from ringbound.engine.patterns.totals import total_cost
-from ringbound.engine.rules.definition import Context, Formula, damped, rule
+from ringbound.engine.rules.definition import Context, built_in, damped, rule
 from ringbound.engine.runtime import Progress
 from ringbound.errors import UsageError
 
 
+@built_in
 @rule(site="factor", schedule="simultaneous")
 def messages(factor: Table, variables: list[Table], context: Context, *, split: float = 1) -> list[Table]:
     """Each variable swaps the factor's old message for a new one. `split` equal copies of a factor speak as one."""
@@ -31,7 +32,7 @@ def messages(factor: Table, variables: list[Table], context: Context, *, split: 
 damped_messages = damped(messages)
 
 
-@Formula
+@built_in
 def to_factor(variable: Table, other_factors: list[Table]) -> Table:
     """Without division no old message can be taken out, so each is worked out from the variable's other factors."""
     return combine(variable, *(marginalize(factor, onto=variable) for factor in other_factors))

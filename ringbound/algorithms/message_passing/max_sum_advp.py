@@ -34,12 +34,12 @@ from ringbound.engine.problem.graph import (
     size_of,
     value_start,
 )
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import built_in
 from ringbound.engine.rules.sites import Site
 from ringbound.engine.runtime import Progress
 
 
-@Formula
+@built_in
 def to_variable(variable: Table, factors: list[Any], values: Any) -> Table:
     """A factor's message. It takes the values that have been propagated, and minimises over the other variables."""
     return combine(variable, *(marginalize(factor.given(values), onto=variable) for factor in factors))

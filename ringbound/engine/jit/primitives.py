@@ -77,8 +77,8 @@ def if_equal(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 def if_movable(amount: Any, then: Any, otherwise: Any) -> Any:
-    """Only a finite amount moves. NaN fails the comparison too."""
-    return then if abs(amount) < MAX_AMOUNT and amount != ZERO else otherwise
+    """Only a finite amount moves, and no negative weight, which would turn the order round. NaN fails too."""
+    return then if abs(amount) < MAX_AMOUNT and (amount > ZERO if ONE > ZERO else amount < ZERO) else otherwise
 
 
 def raw(arrays: T) -> T:

@@ -23,7 +23,7 @@ from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.exchange import Stage, share, stages, variable_colours, visit
 from ringbound.engine.patterns.formulas import visiting
 from ringbound.engine.problem.graph import FROM_CHILD, Graph, size_of, value_start
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.definition import Formula, built_in
 from ringbound.engine.rules.sites import OTHERS, Site, View, listen
 
 _NOISE = 1e-12  # a relative gain below this may be rounding, and following it could cycle
@@ -31,7 +31,7 @@ _FORBIDDEN_VALUE = 2.0**30  # it counts as so many broken constraints
 _MAX_ROUNDS = 1000  # when huge costs cancel, rounding can make changes go round in a circle
 
 
-@Formula
+@built_in
 def conditioned(variable: Table, factors: list[Any], others: Any) -> Table:
     """What each value costs at least, given the other variables that have one."""
     return combine(variable, *(marginalize(factor.given(others), onto=variable) for factor in factors))

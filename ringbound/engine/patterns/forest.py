@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, marginalize, reparameterize
 from ringbound.engine.arrays import Array, Floats, Ints, reduce_rows
 from ringbound.engine.factors.questions import look_ahead, touch
 from ringbound.engine.factors.table.dense import influence
 from ringbound.engine.jit.kernel import kernel
-from ringbound.engine.jit.primitives import MAX_AMOUNT, ONE, ZERO, divide, formula, plus, raw
+from ringbound.engine.jit.primitives import MAX_AMOUNT, ONE, ZERO, divide, formula, if_movable, plus, raw
 from ringbound.engine.link import Forest
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent
+from ringbound.engine.patterns.copies import on_agreed_amounts
 from ringbound.engine.patterns.decoding import choose_in_turn, mended
 from ringbound.engine.patterns.exchange import Stage, stages, variable_colours, visit
 from ringbound.engine.patterns.formulas import degrees_among, visiting
@@ -75,6 +77,11 @@ def solve_forest(net: Network, relaxation: Relaxation, message: Formula, moved: 
     The bound is true whatever the message. It moves as an amount, and the least of what stays behind is counted.
     Without division it is kept beside the tables instead, and is never more than the exact one.
     """
+    derived = () if moved is None else (moved,)
+    return on_agreed_amounts(net, functools.partial(_pass_up, net, relaxation, message, moved), *derived)
+
+
+def _pass_up(net: Network, relaxation: Relaxation, message: Formula, moved: Floats | None) -> Solved:
     moved, optima = net.moved.copy() if moved is None else moved, relaxation.neutral.copy()
     children = functools.partial(degrees_among, net, relaxation.role == FROM_CHILD) if not message.built_in else None
     send, sizes = visiting(net, send_up, _sent_up, message, children, moved=moved, role=relaxation.role), list[float]()
@@ -87,6 +94,8 @@ def solve_forest(net: Network, relaxation: Relaxation, message: Formula, moved: 
 
 def _sent_up(message: Formula, view: View) -> list[Any]:
     belief = combine(view.variable, *(marginalize(factor, onto=view.variable) for factor in view.factors))
+    if isinstance(belief, Factor):  # or a formula that writes to its arguments could change it
+        belief = Factor(belief.scope, belief.table.copy(), belief.semiring)
     sent = message(view.variable, view.factors)
     return [belief, *reparameterize(belief, belief - belief, sent)[::-1]] if view.semiring.divide else [belief, sent]
 
@@ -106,7 +115,7 @@ def send_up(graph: Graph, site: Site, variables: Ints, unary_: Array, optima: Ar
                 stays = belief
             elif not divides:
                 sent, stays = plus(belief, sent), ONE
-            elif not (abs(sent) < MAX_AMOUNT and abs(stays) < MAX_AMOUNT):
+            elif not (if_movable(sent, True, False) and abs(stays) < MAX_AMOUNT):
                 sent, stays = belief, divide(belief, belief)
             elif stays != ONE:
                 inexact += abs(sent) + abs(stays)

@@ -19,6 +19,7 @@ from ringbound.engine.link import Halo
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.clusters import add_triangles, held_by_factors
 from ringbound.engine.patterns.consistency import make_consistent
+from ringbound.engine.patterns.copies import note_replicated
 from ringbound.engine.patterns.exchange import Stage, halos, stages, variable_colours, visit
 from ringbound.engine.patterns.formulas import is_faithful, own_degrees, visiting
 from ringbound.engine.problem.graph import Graph, edge_start, size_of, value_start
@@ -27,6 +28,7 @@ from ringbound.engine.rules.batches import MAX_COMPILED_ARITY, Batch, State, bat
 from ringbound.engine.rules.compiled import Layout
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.sites import Site, View
+from ringbound.semiring import MIN_SUM
 
 # Which way a sweep goes through the colours.
 FORWARDS, BACKWARDS, AT_ONCE = 1, -1, 0
@@ -64,6 +66,8 @@ class Sweep:
         plain = plain or (self._doubted and not is_faithful(net, None, self.rule, self._members()))
         if plain is not self._plain:
             self._prepare(net, plain)
+        if self._doubted or net.semiring is not MIN_SUM:
+            note_replicated(net, self.rule)
         self._numbers[0], link = net.sweeps, net.link
         for halo, calls, entries in self._calls:
             if halo and not heard:

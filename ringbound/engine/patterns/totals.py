@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ringbound.engine.factors.holdings import site_optima
 from ringbound.engine.factors.pricing import assignment_cost
 from ringbound.engine.jit.sums import Sum, add, amounts_size, combined, precise_sum, rounded
 from ringbound.engine.network import Network, planned
+from ringbound.engine.patterns.copies import MODULUS, CopiesDiffer, checksum, on_agreed_amounts
 from ringbound.engine.patterns.exchange import share
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.part import Part
@@ -32,6 +34,19 @@ def _joined(net: Network, kind: str, semiring: Semiring, *sums: Sum) -> list[flo
     """The first is combined in the semiring, and the others are added up."""
     own = tuple((float(high), float(low)) for high, low in sums)
     return [rounded(*whole) for whole in net.link.total(kind, own, functools.partial(_join, semiring))]
+
+
+def _checked(net: Network, kind: str, semiring: Semiring, *sums: Sum) -> list[float]:
+    """As `_joined`, with the checksum of the amounts in the same message."""
+    own = tuple((float(high), float(low)) for high, low in sums), checksum(net)
+    wholes, difference = net.link.total(kind, own, functools.partial(_join_checked, semiring))
+    if difference:
+        raise CopiesDiffer(f"The owners of a constraint got different results from {net.replicated}")
+    return [rounded(*whole) for whole in wholes]
+
+
+def _join_checked(semiring: Semiring, one: tuple[Any, int], other: tuple[Any, int]) -> tuple[Any, int]:
+    return _join(semiring, one[0], other[0]), (one[1] + other[1]) % MODULUS
 
 
 def _join(semiring: Semiring, one: tuple[Sum, ...], other: tuple[Sum, ...]) -> tuple[Sum, ...]:
@@ -72,8 +87,12 @@ def own_cost(net: Network, assignment: Ints) -> Sum:
 
 def dual_bound(net: Network) -> Bound:
     """The sum of every site's minimum, recomputed from the tables and the amounts moved."""
-    minima = site_totals(net, net.part.own_variables, net.part.own_factors, net.moved)
-    return total_bound(net, minima, net.moved, own_edges(net), chained=False)
+
+    def of_minima() -> Bound:
+        minima = site_totals(net, net.part.own_variables, net.part.own_factors, net.moved)
+        return total_bound(net, minima, net.moved, own_edges(net), chained=False)
+
+    return on_agreed_amounts(net, of_minima)
 
 
 def site_totals(net: Network, variables: Ints, factors: Ints, moved: Array) -> Array:
@@ -95,7 +114,7 @@ def total_bound(
     """The bound whose terms on this host are `minima` and the clusters' minima.
 
     They were reached on the network's tables, by moving the amounts on own `edges` and taking the steps `then`, which
-    move amounts of the size `more`.
+    move amounts of the size `more`. It raises `CopiesDiffer` unless all hosts agree on the network's amounts.
     """
     clusters, proof, cost = net.clusters, None, _with_constant(net, combined.over(net.semiring)(minima))
     size: Sum = net.fitted(amounts_size)(net.graph.edge_start, edges, moved) if net.semiring.divide else (0.0, 0.0)
@@ -105,7 +124,7 @@ def total_bound(
     if net.certify:
         proof = net.removals + Proof((functools.partial(_amount_steps, net.part, moved.copy(), edges),))
         proof += (clusters.proof() if clusters else Proof()) + (then or Proof())
-    whole_cost, whole_size = _joined(net, "bound", net.semiring, cost, size)
+    whole_cost, whole_size = (_checked if net.replicated else _joined)(net, "bound", net.semiring, cost, size)
     return Bound(whole_cost, whole_size, chained, clusters.most_per_factor if clusters else 0, proof)
 
 

@@ -22,10 +22,12 @@ from ringbound.engine.rules.compiled import Layout, compiled
 from ringbound.engine.rules.definition import Context, Formula
 from ringbound.engine.rules.numbers import Unfaithful
 from ringbound.engine.rules.sites import Kind, PlainFunction, Site, room_for, traced_function
-from ringbound.errors import UsageError
+from ringbound.engine.rules.tracing import NotCompiled, blamed_on
+from ringbound.errors import RuleError, UsageError
 from ringbound.semiring import Semiring
 
 _TRIALS = 3
+_WAY_OUT = "With @rule(..., compiled=False) a rule runs untraced, on NumPy tables"
 
 
 @dataclass
@@ -65,12 +67,22 @@ def disagreement(
                     else f"a site with {len(case)} neighbours"
                 )
                 raise Unfaithful(f"at {site}, in iteration {iteration}, its compiled form would give other numbers")
+        except NotCompiled as refusal:
+            _run_untraced(kind, formula, semiring, case, iteration)
+            raise RuleError(f"{refusal}. {_WAY_OUT}") from refusal.__cause__
         except Unfaithful as doubt:
             record.doubt = f"{formula.place}: {formula} runs uncompiled, and slowly: {doubt}"
             break
         record.cases.add(case)
         record.iterations.add((case, iteration))
     return record.doubt
+
+
+def _run_untraced(kind: Kind | None, formula: Formula, semiring: Semiring, case: Any, iteration: int) -> None:
+    """Raise the error that the function has on real tables too, if there is one. No advice helps against that."""
+    both = functools.partial(_at_variable, kind) if kind else _at_fixed_site
+    with np.errstate(all="ignore"), blamed_on(formula):
+        both(formula, semiring, case, Context(iteration=iteration), iteration, 0)[1]()
 
 
 def _agree(traced: Callable[[], Array], plain: Callable[[], Array]) -> bool:
@@ -96,7 +108,6 @@ def _at_variable(
     kind: Kind, formula: Any, semiring: Semiring, degree: int, context: Context, iteration: int, trial: int
 ) -> list[Callable[[], Array]]:
     """A variable of three values, whose factors each lead to one other variable."""
-    function, buffers = traced_function(kind, formula, semiring)
     rng, edges = np.random.default_rng([degree, iteration, trial]), 2 * np.arange(degree)
     graph = make_graph(np.array([3, 2]), 2 * np.arange(degree + 1), np.tile([0, 1], degree), 3 * edges)
     flags = 1.0 * (rng.random((2, 2 * degree)) < np.array([[[0.5], [0.5]], [[0], [1]], [[1], [0]]][trial]))
@@ -105,7 +116,7 @@ def _at_variable(
         _elements(semiring, rng, 5 * degree),
         formula.numbers(iteration),
         _elements(semiring, rng, 3),
-        *room_for(3 * (degree + 3), buffers)[1:],
+        *room_for(3 * (degree + 3), 0)[1:],
         role=np.full(2 * degree, FROM_CHILD),
         known=rng.integers(2, size=2),
         earlier=flags[0],
@@ -114,12 +125,17 @@ def _at_variable(
         penalties=rng.random(5 * degree),
     )
 
-    def run(at_site: Callable[..., None]) -> Array:
-        at_site(graph, site._replace(out=(out := np.zeros(len(site.out)))), 0, edges, degree)
-        return out
+    def run(traced: bool) -> Array:
+        at_site: Callable[..., None] = PlainFunction(kind, formula, semiring, context, np.arange(2), Clock())
+        own = site._replace(out=np.zeros(len(site.out)))
+        if traced:
+            function, buffers = traced_function(kind, formula, semiring)
+            at_site = in_python(function, Variant(semiring))
+            own = own._replace(scratch=np.zeros(buffers * len(site.out)))
+        at_site(graph, own, 0, edges, degree)
+        return own.out
 
-    plain = PlainFunction(kind, formula, semiring, context, np.arange(2), Clock())
-    return [functools.partial(run, each) for each in (in_python(function, Variant(semiring)), plain)]
+    return [functools.partial(run, True), functools.partial(run, False)]
 
 
 def _at_fixed_site(

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -146,25 +146,31 @@ def run_plainly(
     members = batch.layout.members
     rows, shapes = batch.plan.reshape(-1, 2 + len(members)), batch.sizes.reshape(-1, batch.layout.arity)
 
-    def view(array: Array, start: int, axes: Sequence[int]) -> Factor:
+    def copied(array: Array, start: int, axes: Sequence[int]) -> Factor:
+        entries = array[start : start + math.prod(sizes[axis] for axis in axes)].copy()  # a rule may write to it
         if batch.diagram:  # so that combining several builds no table
-            return Diagram(axes, None, state.semiring, added={axes[0]: array[start : start + sizes[axes[0]]]})
-        shape = sizes[list(axes)]
-        return Factor(axes, array[start : start + shape.prod()].reshape(shape), state.semiring)
+            return Diagram(axes, None, state.semiring, added={axes[0]: entries})
+        return Factor(axes, entries.reshape([sizes[axis] for axis in axes]), state.semiring)
+
+    def write(array: Array, start: int, axes: Sequence[int], table: Factor, where: Any) -> None:
+        shape = [sizes[axis] for axis in axes]
+        np.copyto(array[start : start + math.prod(shape)].reshape(shape), table.aligned(axes), where=where)
 
     for site in np.sort(np.unique(rows[:, 1], return_index=True)[1]):
-        (table_start, start, *holding_starts), sizes = rows[site].tolist(), shapes[site % len(shapes)]
+        (table_start, start, *holding_starts), sizes = rows[site].tolist(), shapes[site % len(shapes)].tolist()
         clock.check()
-        starts = start + offsets([math.prod(sizes[list(axes)]) for axes in members])
-        moved = [view(state.moved, *where) for where in zip(starts, members, strict=False)]
-        held = [view(state.holdings, *where) for where in zip(holding_starts, members, strict=True)]
-        table = [batch.diagram or view(state.tables, table_start, range(len(sizes)))] if rule.site == "factor" else []
+        starts = (start + offsets([math.prod(sizes[axis] for axis in axes) for axes in members])).tolist()
+        moved = [copied(state.moved, *where) for where in zip(starts, members, strict=False)]
+        held = [copied(state.holdings, *where) for where in zip(holding_starts, members, strict=True)]
+        table = [batch.diagram or copied(state.tables, table_start, range(len(sizes)))] if rule.site == "factor" else []
         told = copy.copy(context or Context(iteration=int(state.numbers[0])))
         vars(told).update(moved=moved)
-        results = rule(combine(*table, *moved), held, told)
-        updated = [(new, handed_over(old, new, amount)) for old, new, amount in zip(held, results, moved, strict=True)]
-        for amount, holding, (new, changed) in zip(moved, held, updated, strict=True):
-            movable = is_movable(changed)
-            np.copyto(amount.table, new.aligned(amount.scope) if probe else changed.table, where=probe | movable)
-            if rule.schedule != "simultaneous" and not probe:
-                np.copyto(holding.table, new.aligned(holding.scope), where=movable)
+        for k, (axes, new) in enumerate(zip(members, rule(combine(*table, *moved), held, told), strict=True)):
+            if probe:
+                write(state.moved, starts[k], axes, new, True)
+                continue
+            amount = handed_over(held[k], new, moved[k])
+            movable = is_movable(Factor(axes, amount.aligned(axes), state.semiring))
+            write(state.moved, starts[k], axes, amount, movable)
+            if rule.schedule != "simultaneous":
+                write(state.holdings, holding_starts[k], axes, new, movable)

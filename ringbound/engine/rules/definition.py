@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, get_args, overload
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Formula:
 
     function: Callable[..., Any]
     traces: dict[Any, Any] = field(default_factory=dict, repr=False, kw_only=True)
+    built_in: bool = field(default=False, kw_only=True)
 
     def __call__(self, *arguments: Any) -> Any:
         result = as_traced(self.function)(*arguments)
@@ -59,11 +60,6 @@ class Formula:
 
     def __str__(self) -> str:
         return f"formula {self.function.__name__}"
-
-    @cached_property
-    def built_in(self) -> bool:
-        """Whether the tests have held its kernels against it already."""
-        return (self.function.__module__ or "").startswith("ringbound.")
 
     @property
     def run_time_parameters(self) -> dict[str, Any]:
@@ -103,7 +99,6 @@ class Rule(Formula):
     name: str
     parameters: Mapping[str, Any]
     compiled: bool = True
-    built_in: bool = False
 
     def __call__(self, centre: Table, neighbours: Sequence[Table], context: Context | None = None) -> list[Any]:
         """What each neighbour holds after the update."""
@@ -171,12 +166,24 @@ def rule(
     def decorate(function: Callable[..., Any]) -> Rule:
         accepted = inspect.signature(function).parameters.values()
         defaults = {p.name: p.default for p in accepted if p.kind is p.KEYWORD_ONLY}
-        made = Rule(function, site, schedule, function.__name__, defaults, compiled, Formula(function).built_in)
+        made = Rule(function, site, schedule, function.__name__, defaults, compiled)
         if len(accepted) - len(defaults) not in (2, 3) or any(d is inspect.Parameter.empty for d in defaults.values()):
             raise RuleError(f"{made.place}: a rule takes (centre, neighbours[, context], *, parameter=default)")
         return made
 
     return decorate
+
+
+@overload
+def built_in(given: Rule) -> Rule: ...
+@overload
+def built_in(given: Callable[..., Any]) -> Formula: ...
+def built_in(given: Any) -> Any:
+    """Vouch for a rule, or for a function as a formula: the tests show it to be pure, and its kernels to be faithful.
+
+    That spares the comparisons that any other gets when it runs, and changes no result.
+    """
+    return replace(given, built_in=True) if isinstance(given, Rule) else Formula(given, built_in=True)
 
 
 def damped(inner: Rule, damping: float = 0.5) -> Rule:
@@ -189,4 +196,4 @@ def damped(inner: Rule, damping: float = 0.5) -> Rule:
     if "damping" in inner.parameters:
         raise RuleError(f"rule {inner.name} has a parameter called damping already")
     parameters = {**inner.parameters, "damping": damping}
-    return Rule(step, inner.site, inner.schedule, f"damped {inner.name}", parameters, inner.compiled, inner.built_in)
+    return replace(inner, function=step, name=f"damped {inner.name}", parameters=parameters, traces={})

@@ -39,7 +39,8 @@ def handed_over(old: Any, new: Any, moved: Any) -> Any:
 
 def is_movable(amount: Factor) -> Flags:
     """Nothing moves where an amount is undefined: it is for the engine, not a rule, to forbid a value."""
-    return np.asarray((np.abs(amount.table) < MAX_AMOUNT) & (amount.table != amount.semiring.zero))
+    table, zero = amount.table, amount.semiring.zero
+    return np.asarray((np.abs(table) < MAX_AMOUNT) & (table > zero if amount.semiring.one > zero else table < zero))
 
 
 def movable(amount: Factor) -> Factor:

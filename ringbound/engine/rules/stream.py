@@ -115,6 +115,8 @@ def _pass(rule: Rule, size: int, finite: bool, singles: bool) -> Kernel:
     if (key := (_pass, size, finite, singles, rule.settings[0])) not in rule.traces:
         results = trace_fixed_site(rule, _PAIR, MIN_SUM)
         code = LoopWriter({0: size, 1: size}, results, depth=1)
+        if finite:  # a sixth of the work is keeping forbidden what is forbidden
+            code.add("divide, power = minus, scaled")
         code.add("cost = stack(2)", "cost[0] = cost[1] = element(0.0)")
         with code.block("for step in range(begin, end):"):
             code.add(f"row = shifted(places, step * {2 * LANES})")
@@ -134,8 +136,6 @@ def _pass(rule: Rule, size: int, finite: bool, singles: bool) -> Kernel:
         code.add("in_lanes(costs)[0], in_lanes(costs)[1] = cost[0], cost[1]")
         arrays = "places", "moved", "rows", "sums", "costs", "tables", "numbers"
         source = "\n".join([*header(rule, "begin, end, summing", arrays), *code.lines, ""])
-        if finite:  # a sixth of the work is keeping forbidden what is forbidden
-            source = source.replace("divide(", "minus(").replace("power(", "scaled(")
         rule.traces[key] = Kernel(defined(source, {}), source, compiled_only=True)
     result: Kernel = rule.traces[key]
     return result

@@ -27,8 +27,11 @@ from ringbound.engine.rules.reference import handed_over
 from ringbound.errors import RuleError, UsageError
 from ringbound.semiring import MIN_SUM, Semiring
 
-_WAY_OUT = ". With @rule(..., compiled=False) a rule runs untraced, on NumPy tables"
 _TIMES = "times({0}, {1})"
+
+
+class NotCompiled(RuleError):
+    """A rule failed on placeholders. It may or may not run on real tables."""
 
 
 class Traced(Table):
@@ -149,7 +152,7 @@ def tracing(rule: Formula, semiring: Semiring, copies: int) -> Iterator[Tape]:
         cause = error if isinstance(error, Untraceable) else f"{type(error).__name__}: {error}"
         if not isinstance(rule, Rule):
             raise Unfaithful(str(cause)) from error
-        raise RuleError(f"{rule.place_of(error)}: cannot compile {rule}: {cause}{_WAY_OUT}") from error
+        raise NotCompiled(f"{rule.place_of(error)}: cannot compile {rule}: {cause}") from error
     finally:
         current_tape.reset(token)
     if record.doubt:
