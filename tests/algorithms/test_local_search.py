@@ -12,13 +12,11 @@ from oracle import optimum, small_problem
 
 from ringbound import Problem, solve
 from ringbound.agents.simulator.runtime import Simulator
+from ringbound.algorithms.local_search.dgls import GuidedSearch
 from ringbound.algorithms.local_search.moves import STUCK
-from ringbound.algorithms.local_search.penalties import Penalties
-from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.decoding import conditioned
 from ringbound.engine.problem.part import Part
 from ringbound.engine.runtime import Settings, run_locally
 
@@ -183,12 +181,12 @@ def test_theorem_4_adding_to_whole_tables_is_mgm():
 def test_penalties_follow_algorithm_4(scope, first_alone, both):
     net = Network(Part.whole(Problem.from_tables([2, 3], [((0, 1), [[0, 1, 5], [2, 3, 4]])], initial=[0, 2])))
     for standing, expected in (([STUCK, STUCK + 1], first_alone), ([STUCK, STUCK], both)):
-        search, penalties = LocalSearch(net, conditioned), Penalties(net)
+        search = GuidedSearch(net, "additive")
         search.standing[:] = standing
         for _ in range(400):  # long enough for the stored penalties to be rescaled
-            penalties.evaporate(0.5)
-            penalties.punish_violations(search, scope)
-        reached = penalties.stored[:6] * penalties.scale
+            search.evaporate(0.5)
+            search.punish_violations(scope)
+        reached = search.stored[:6] * search.scale
         assert reached == pytest.approx(np.ravel(expected) / (1 - 0.5))  # the limit of theorem 1
 
 

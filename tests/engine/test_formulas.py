@@ -10,7 +10,7 @@ import pytest
 from oracle import assert_sound, small_problem
 
 from ringbound import Problem, UsageError, combine, damped, filter, marginalize, normalize, prove, rule, solve
-from ringbound.algorithms.local_search import dgls, search
+from ringbound.algorithms.local_search import penalties, search
 from ringbound.algorithms.message_passing import bms, max_sum
 from ringbound.algorithms.registry import algorithms
 from ringbound.algorithms.rules import RULES
@@ -132,8 +132,8 @@ BUILT_IN = [
     (forest._sent_up, max_sum.to_factor),
     (decoding.scores, search.local_cost),
     (decoding.scores, decoding.conditioned),
-    (dgls.local_cost, dgls.multiplicative),
-    (dgls.local_cost, dgls.additive),
+    (penalties.penalised_cost, penalties.multiplicative),
+    (penalties.penalised_cost, penalties.additive),
 ]
 
 

@@ -1,155 +1,137 @@
-"""Penalties that push a local search out of its local optima. All hosts of a factor keep the same ones."""
+"""MGM on costs with penalties, which push it out of local optima. `dgls` and `gdba` differ in how penalties change."""
 
-from typing import Any, Literal, cast, get_args
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 
-from ringbound.algorithms.local_search.moves import PENALTY, STUCK
+from ringbound.algorithms.local_search.moves import STUCK, rescore
 from ringbound.algorithms.local_search.search import LocalSearch
 from ringbound.engine.algebra.factor import Factor
-from ringbound.engine.arrays import Floats, Ints, finite_ranges, offsets
-from ringbound.engine.factors.questions import entry, is_diagram
-from ringbound.engine.factors.table.answers import position, positions_along
+from ringbound.engine.algebra.operators import combine
+from ringbound.engine.algebra.table import Table
+from ringbound.engine.arrays import Floats, Ints, finite_ranges
+from ringbound.engine.factors.questions import is_diagram
+from ringbound.engine.factors.table.answers import positions_along
 from ringbound.engine.factors.table.dense import factor_ranges
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw
-from ringbound.engine.jit.randomness import uniform
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.exchange import share
+from ringbound.engine.patterns.decoding import uncut
+from ringbound.engine.patterns.formulas import visiting
 from ringbound.engine.patterns.totals import own_edges
-from ringbound.engine.problem.graph import Graph, edge_size, edge_start, factor_of
-from ringbound.engine.rules.definition import Formula
+from ringbound.engine.problem.graph import (
+    Graph,
+    arity_of,
+    edge_size,
+    edge_start,
+    factor_of,
+    first_edge,
+)
+from ringbound.engine.rules.definition import Formula, built_in
+from ringbound.engine.rules.sites import OTHERS, View
 from ringbound.errors import TooLargeError
 
+Manner = Literal["multiplicative", "additive"]
 Scope = Literal["cell", "table", "row", "column"]
-CELL, TABLE, ROW, COLUMN = range(4)
-_MOST_ENTRIES = 250_000_000
-_SMALLEST_SCALE = 1e-100
+Ranges = tuple[Floats, Floats]  # the lowest and the highest finite entry of each table
+
+_MOST_PENALTIES = 250_000_000
 
 
-class Penalties:
-    """A penalty for each entry of each table, for each whole diagram, and for each value; at first 0.
+@built_in
+def multiplicative(costs: Table, penalty: Any, floor: Any) -> Any:
+    """The effective cost. `floor` is 0, or the least entry of a table with negative ones."""
+    return costs + (costs - floor) * penalty
 
-    Those of the factors are the tables of `graph`. A `stored` one counts `scale` times, so that all shrink in one step.
+
+@built_in
+def additive(costs: Table, penalty: Any, floor: Any) -> Any:
+    return costs + penalty
+
+
+def penalised_cost(effective: Formula, view: View) -> list[Any]:
+    """What each of a variable's values costs, with the penalties, while the others keep theirs."""
+    penalised = zip(view.factors, view.per_edge("penalties"), view.per_edge("floors"), strict=True)
+    return [combine(view.variable, *(effective(f.given(OTHERS), penalty, floor) for f, penalty, floor in penalised))]
+
+
+class PenaltyLayout(NamedTuple):
+    """Where the constraints' penalties lie in one array.
+
+    If they are `shared`, factor `f` has one for each entry, from `start[f]`. Otherwise edge `e` has its own from
+    `start[e]`: one for all the entries that rise together. A diagram is never told apart by its other variables.
     """
 
-    def __init__(self, net: Network) -> None:
-        part, self.net = net.part, net
-        start = offsets(np.append(part.table_sizes[: part.table_count], np.ones(len(part.diagrams), np.int64)))
-        if start[-1] > _MOST_ENTRIES:
-            raise TooLargeError(f"penalties for {start[-1]:,} table entries would take over 2 GB; try dsa")
-        self.graph, self.stored, self.scale = (
-            part.graph._replace(table_start=start[:-1]),
-            np.zeros(start[-1] + len(part.unary)),
-            1.0,
-        )
-        self._of_values, self._flags = self.stored[start[-1] :], np.zeros(len(part.graph.edge_variable), np.int64)
-        self._ranges = factor_ranges(part), finite_ranges(part.unary, part.graph.value_start[:-1], part.graph.size)
-        floors, of_variables = (np.minimum(lowest, 0) for lowest, _ in self._ranges)
-        self._unary, self._floors = Factor(["value"], part.unary), np.repeat(of_variables, part.graph.size)
-        self.site: dict[str, Any] = {
-            "penalties": np.zeros(len(net.moved)),
-            "floors": floors[part.graph.edge_factor],
-            "penalised": True,
-        }
+    start: Ints
+    shared: bool
+    by_own_value: bool = False
+    by_other_values: bool = False
 
-    def look_up(self, values: Ints, effective: Formula) -> Floats:
-        """Put the penalties along each own edge into `site`, and give the effective unary costs."""
-        self.net.fitted(_look_up)(
-            own_edges(self.net), self.graph, self.stored, self.scale, values, self.site["penalties"]
-        )
-        return cast(Floats, effective(self._unary, self._of_values * self.scale, self._floors).table)
 
-    def evaporate(self, rate: float) -> None:
-        """Multiply every penalty by `rate`."""
-        self.scale *= rate
-        if self.scale < _SMALLEST_SCALE:
-            self.stored *= self.scale
-            self.stored[self.stored < _SMALLEST_SCALE] = 0  # arithmetic on subnormal numbers is slow
-            self.scale = 1.0
+class PenalisedSearch(LocalSearch):
+    """`stored` has the constraints' penalties, and then those `of_values`, for the unary costs. All start at 0.
 
-    def punish_violations(self, search: LocalSearch, scope: Scope) -> None:
-        """Where neither a variable nor a neighbour could gain, it picks constraints to penalise, and tells them."""
-        part, values, self._flags[:] = self.net.part, search.values, 0
-        stuck = part.own_variables[search.standing[part.own_variables] == STUCK]
-        problem = part.variable_ids, part.factor_ids, part.graph, part.tables, part.unary, *self._ranges
-        part.general(_flag_violations)(
-            stuck, *problem, values, search.seed, self._flags, self._of_values, 1 / self.scale
+    A stored penalty counts `scale` times, so that all can shrink in one step.
+    """
+
+    def __init__(self, net: Network, manner: Manner, layout: PenaltyLayout, advice: str) -> None:
+        part, count = net.part, layout.start[-1]
+        if count > _MOST_PENALTIES:
+            raise TooLargeError(f"{count:,} penalties would take over 2 GB; {advice}")
+        self.layout, self.stored, self.scale = layout, np.zeros(count + len(part.unary)), 1.0
+        self.of_values = self.stored[count:]
+        self.ranges = factor_ranges(part), finite_ranges(part.unary, part.graph.value_start[:-1], part.graph.size)
+        super().__init__(net, multiplicative if manner == "multiplicative" else additive)
+
+    def stuck(self) -> Ints:
+        """The own variables that could not gain in this round, and of whose neighbours none could."""
+        own = self.net.part.own_variables
+        return own[self.standing[own] == STUCK]
+
+    def scoring(self, formula: Formula) -> Callable[[], object]:
+        """Here the formula gives one constraint's effective cost."""
+        net, part, graph = self.net, self.net.part, self.net.part.graph
+        of_factors, of_variables = (np.minimum(lowest, 0) for lowest, _ in self.ranges)
+        unary, floors, penalties = (
+            Factor(["value"], part.unary),
+            np.repeat(of_variables, graph.size),
+            np.zeros(len(net.moved)),
         )
-        share(self.net, "sync", self._flags, "edge")
-        part.general(_raise_penalties)(
-            self.graph, self.stored, 1 / self.scale, values, self._flags, get_args(Scope).index(scope)
-        )
+        site: dict[str, Any] = {"penalties": penalties, "floors": of_factors[graph.edge_factor], "penalised": True}
+        look_up = net.fitted(_look_up).prepared(own_edges(net), graph, self.layout, self.stored, self.values, penalties)
+        score = visiting(net, rescore, penalised_cost, formula, known=self.values, role=uncut(net), **site)
+
+        def score_all() -> None:
+            look_up(self.scale)
+            effective = cast(Factor, formula(unary, self.of_values * self.scale, floors))
+            self.scores.stale[:] = 1
+            score(part.own_variables, effective.table, self.values, self.scores, self.gains)
+
+        return score_all
+
+
+def penalties_along(g: Graph, layout: PenaltyLayout, edge: int, values: Ints) -> tuple[int, int]:
+    """Where the penalty of an edge's first value is, given the other variables' values, and the step to the next."""
+    factor, column = factor_of(g, edge), 0
+    if layout.shared:
+        if is_diagram(g, factor):
+            return layout.start[factor], 0
+        first, stride = positions_along(g, edge, values)
+        return layout.start[factor] + first - g.table_start[factor], stride
+    if layout.by_other_values and not is_diagram(g, factor):
+        for other in range(first_edge(g, factor), first_edge(g, factor) + arity_of(g, factor)):
+            if other != edge:
+                column = column * edge_size(g, other) + values[g.edge_variable[other]]
+    return layout.start[edge] + column * (edge_size(g, edge) if layout.by_own_value else 1), int(layout.by_own_value)
 
 
 @kernel
-def _look_up(edges: Ints, graph: Graph, stored_: Floats, scale: float, values_: Ints, out_: Floats) -> None:
-    g, stored, values, out = raw(graph), raw(stored_), raw(values_), raw(out_)
+def _look_up(
+    edges: Ints, graph: Graph, layout_: PenaltyLayout, stored_: Floats, values_: Ints, out_: Floats, scale: float
+) -> None:
+    g, layout, stored, values, out = raw(graph), raw(layout_), raw(stored_), raw(values_), raw(out_)
     for edge in edges:
-        whole = is_diagram(g, factor_of(g, edge))
-        first, stride = (g.table_start[factor_of(g, edge)], 0) if whole else positions_along(g, edge, values)
+        first, stride = penalties_along(g, layout, edge, values)
         for value in range(edge_size(g, edge)):
             out[edge_start(g, edge) + value] = stored[first + value * stride] * scale
-
-
-@kernel
-def _flag_violations(
-    stuck: Ints,
-    ids: Ints,
-    factor_ids: Ints,
-    graph: Graph,
-    tables_: Floats,
-    unary: Floats,
-    of_factors: tuple[Floats, Floats],
-    of_variables: tuple[Floats, Floats],
-    values_: Ints,
-    seed: int,
-    flags: Ints,
-    of_values: Floats,
-    step: float,
-) -> None:
-    """Stuck variables flag each of their edges by chance. Their unary costs concern nobody else, and are penalised."""
-    g, tables, values = raw(graph), raw(tables_), raw(values_)
-    for variable in stuck:
-        slot = g.value_start[variable] + values[variable]
-        if _violated(of_variables, variable, unary[slot], uniform(seed, ids[variable], PENALTY)):
-            of_values[slot] += step
-        for k in range(g.incident_start[variable], g.incident_start[variable + 1]):
-            factor = g.edge_factor[g.incident[k]]
-            draw = uniform(seed, ids[variable], PENALTY + 1 + factor_ids[factor])
-            flags[g.incident[k]] = _violated(of_factors, factor, entry(g, tables, factor, values), draw)
-
-
-def _violated(ranges: tuple[Floats, Floats], table: int, cost: float, draw: float) -> bool:
-    """True with the probability of the cost's place in its table's range, and always if it is forbidden."""
-    return bool(draw * (ranges[1][table] - ranges[0][table]) < cost - ranges[0][table])
-
-
-@kernel
-def _raise_penalties(graph: Graph, stored_: Floats, step: float, values_: Ints, flags_: Ints, scope: int) -> None:
-    """Add a step to every entry in the scope of a flagged edge, once however many edges cover it.
-
-    An edge's row is where its variable has its present value, and its column where all the others have theirs.
-    """
-    g, stored, values, flags = raw(graph), raw(stored_), raw(values_), raw(flags_)
-    for factor in range(len(graph.table_start)):
-        begin, end, flagged, entries = g.scope_start[factor], g.scope_start[factor + 1], 0, 1
-        for edge in range(begin, end):
-            flagged += flags[edge]
-        if flagged and is_diagram(g, factor):
-            stored[g.table_start[factor]] += step
-        elif flagged and (scope == TABLE or scope == ROW):  # noqa: SIM109
-            for edge in range(begin, end):
-                entries *= edge_size(g, edge)
-            for offset in range(entries):
-                rest, covered = offset, scope == TABLE
-                for edge in range(end - 1, begin - 1, -1):
-                    rest, value = divmod(rest, edge_size(g, edge))
-                    covered |= flags[edge] > 0 and value == values[g.edge_variable[edge]]
-                stored[g.table_start[factor] + offset] += step if covered else 0.0
-        elif flagged:
-            stored[position(g, factor, values)] += step
-            for edge in range(begin, end):
-                first, stride = positions_along(g, edge, values)
-                for value in range(edge_size(g, edge) if scope == COLUMN and flags[edge] else 0):
-                    stored[first + value * stride] += 0.0 if value == values[g.edge_variable[edge]] else step

@@ -1,5 +1,6 @@
 """Local search in rounds, in which variables that are not coordinated change their values at the same time."""
 
+import functools
 from collections.abc import Callable, Iterator
 from itertools import starmap
 from typing import Any, Literal
@@ -20,7 +21,6 @@ from ringbound.engine.patterns.exchange import share
 from ringbound.engine.patterns.formulas import visiting
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.rules.definition import Formula, built_in
-from ringbound.engine.rules.sites import Kind
 from ringbound.engine.runtime import Progress
 
 Sideways = Literal["never", "if in conflict", "always"]
@@ -48,23 +48,26 @@ def round_seed(seed: int, number: int) -> int:
 class LocalSearch:
     """One host's view of a local search. `values` is a shared assignment between the steps."""
 
-    def __init__(self, net: Network, local_cost: Formula, kind: Kind = scores, **site: Any) -> None:
+    def __init__(self, net: Network, formula: Formula) -> None:
         self.net, self.values, self.rounds = net, starting_values(net.part, net.seed), 0
         count, entries = len(self.values), len(net.part.unary)
         self.scores = moves.Scores(np.zeros(entries), np.zeros(entries), np.full(count, -1), np.ones(count, np.int64))
         self.gains, self.standing = np.zeros((count, 2)), np.zeros(count, np.int64)
         self.seed, self._able = 0, 0
-        self._rescore = visiting(net, moves.rescore, kind, local_cost, known=self.values, role=uncut(net), **site)
+        self._rescore = self.scoring(formula)
         self._anytime: Anytime | None = None
 
-    def find_best_moves(self, unary: Floats | None = None) -> None:
-        """Begin a round: each variable works out what it could gain alone. With new `unary` costs, all start afresh."""
-        part = self.net.part
+    def scoring(self, formula: Formula) -> Callable[[], object]:
+        """A function that brings `scores` and `gains` up to date. The formula scores a variable's values."""
+        net, part = self.net, self.net.part
+        rescore = visiting(net, moves.rescore, scores, formula, known=self.values, role=uncut(net))
+        return functools.partial(rescore, part.own_variables, part.unary, self.values, self.scores, self.gains)
+
+    def find_best_moves(self) -> None:
+        """Begin a round: each variable works out what it could gain alone."""
         self.rounds += 1
         self.seed = round_seed(self.net.seed, self.rounds)
-        if unary is not None:
-            self.scores.stale[:] = 1
-        self._rescore(part.own_variables, part.unary if unary is None else unary, self.values, self.scores, self.gains)
+        self._rescore()
 
     def move_at_random(self, probability: float, sideways: Sideways) -> None:
         """Each variable that can gain, or may go `sideways` to an equal value, moves with the given probability."""
