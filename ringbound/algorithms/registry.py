@@ -9,10 +9,12 @@ import typing
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from ringbound.engine.network import Network
+from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.rules.definition import Formula
 from ringbound.engine.rules.loading import load_formula
 from ringbound.engine.runtime import Program, Progress
@@ -29,6 +31,7 @@ SHARES = (*ORDER, "divide", "power")
 SUMS = (*SHARES, "additive")
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_FOLDER = Path(__file__).parent
 _registered: dict[str, "Algorithm"] = {}
 
 
@@ -52,17 +55,24 @@ class Algorithm:
         return {k: p for k, p in inspect.signature(self.function).parameters.items() if p.kind is p.KEYWORD_ONLY}
 
     def program(self, given: Mapping[str, Any]) -> Program:
-        """The algorithm with its parameters set. Text, as from the command line, is converted."""
+        """The algorithm with its parameters set."""
+        return functools.partial(_with_notes, functools.partial(self.function, **self.values(given)))
+
+    def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The given parameters, checked. Text, as from the command line, is converted."""
         accepted = inspect.signature(self.function).parameters.values()
         rest = [parameter for parameter in accepted if parameter.kind is parameter.VAR_KEYWORD]
         values = {}
         for spelt, value in given.items():
             name = spelt.replace("-", "_")
             parameter = self.parameters.get(name, rest[0] if rest else None)
+            if name == "best" and name not in self.parameters and str(value).lower() in ("true", "false"):
+                others = ", ".join(key for key, each in algorithms().items() if name in each.parameters)
+                raise UsageError(f"{self.name} has no parameter best; these have it: {others}")
             if parameter is None:
                 raise UsageError(unknown_name(f"parameter of {self.name}", name, self.parameters))
             values[name] = self._read(name, value, parameter)
-        return functools.partial(_with_notes, functools.partial(self.function, **values))
+        return values
 
     def _read(self, name: str, value: Any, parameter: inspect.Parameter) -> Any:
         """A user's annotation may be postponed. Without one, text that fits becomes what the default is."""
@@ -79,7 +89,17 @@ class Algorithm:
 
 def _with_notes(program: Program, net: Network) -> Iterator[Progress]:
     for progress in program(net):
+        if not isinstance(progress, Progress):
+            raise UsageError(f"an algorithm yields a Progress, not a {type(progress).__name__}")
+        if progress.bound is not None and not isinstance(progress.bound, Bound):
+            progress = progress._replace(bound=_as_bound(progress.bound))
         yield progress._replace(note=" ".join(filter(None, [progress.note, *net.notes]))) if net.notes else progress
+
+
+def _as_bound(given: object) -> Bound:
+    if not isinstance(given, Real):
+        raise UsageError(f"the bound of a Progress is a number or comes from dual_bound, not a {type(given).__name__}")
+    return Bound(float(given), unproved="the algorithm gave its bound as a plain number; yield that of dual_bound")
 
 
 def algorithm(
@@ -93,11 +113,16 @@ def algorithm(
 
     def register(function: F) -> F:
         # Built-in modules are imported late, and must not displace a user's algorithm of the same name.
-        if name.lower() not in _registered or not function.__module__.startswith("ringbound.algorithms."):
+        if name.lower() not in _registered or not _is_ours(function):
             _registered[name.lower()] = Algorithm(name.lower(), function, guarantee, runtimes, needs, wide)
         return function
 
     return register
+
+
+def _is_ours(function: Callable[..., Any]) -> bool:
+    code = getattr(function, "__code__", None)
+    return code is not None and Path(code.co_filename).is_relative_to(_FOLDER)
 
 
 def algorithms() -> dict[str, Algorithm]:
@@ -107,7 +132,7 @@ def algorithms() -> dict[str, Algorithm]:
 
 
 def find_algorithm(name: str) -> Algorithm:
-    """Most algorithms have a module of their name, which saves importing all the others."""
+    """A module of the algorithm's name is tried first, only to save importing all the others."""
     _import_modules(only=name.lower().replace("-", "_").rstrip("+"))
     return _registered.get(name.lower()) or look_up("algorithm", name, algorithms())
 
@@ -146,9 +171,10 @@ def require_range(name: str, value: float, low: float, high: float = math.inf) -
 
 @functools.cache
 def _import_modules(only: str = "*") -> None:
-    for file in sorted(Path(__file__).parent.glob("*/[!_]*.py")):
+    for file in sorted(_FOLDER.rglob("*.py")):
         if only in ("*", file.stem):
-            importlib.import_module(f"ringbound.algorithms.{file.parent.name}.{file.stem}")
+            path = file.parent if file.stem == "__init__" else file.with_suffix("")
+            importlib.import_module(".".join([__package__, *path.relative_to(_FOLDER).parts]))
 
 
 def converted(name: str, value: Any, annotation: Any) -> Any:

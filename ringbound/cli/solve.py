@@ -57,6 +57,16 @@ def command(
     relax: Annotated[
         bool, typer.Option("--relax", help="Break as few hard constraints as possible, then optimise.")
     ] = False,
+    initial: Annotated[
+        str | None,
+        typer.Option(metavar="RESULT.json", help="The plan in force, as from --json. Only a better one replaces it."),
+    ] = None,
+    switch_cost: Annotated[
+        float | None, typer.Option(metavar="C", help="What each variable costs that differs from --initial.")
+    ] = None,
+    max_changes: Annotated[
+        int | None, typer.Option(metavar="N", help="How many variables may differ from --initial.")
+    ] = None,
     time_limit: TimeLimit = None,
     iterations: Iterations = None,
     cycles: Cycles = None,
@@ -82,6 +92,7 @@ def command(
       ringbound solve problem.xml -a max-sum -p damping=0.7 --runtime agents
       ringbound solve examples/sensors.yaml --semiring max-min
       ringbound solve examples/sensors.yaml --best 3
+      ringbound solve today.yaml --initial yesterday.json --switch-cost 2
       ringbound solve problem.uai --certificate proof.json --plot run.png
     """
     from ringbound.algorithms.choosing import with_rule
@@ -89,6 +100,7 @@ def command(
     from ringbound.engine.problem.result import Interrupted
     from ringbound.report.results import progress_line
     from ringbound.report.status import status_line
+    from ringbound.solving.plans import read_plan
     from ringbound.solving.runs import begin
 
     _require_writable(certificate, trace, plot)
@@ -113,6 +125,9 @@ def command(
         semiring=objective,
         best=best,
         relax=relax,
+        initial=None if initial is None else read_plan(initial),
+        switch_cost=switch_cost,
+        max_changes=max_changes,
         **options,
     )
     if notes and seconds:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Protocol, Self
@@ -15,7 +15,7 @@ from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.jit.notices import notices
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.bounds import Bound, Rounding
+from ringbound.engine.problem.bounds import NO_PROOF, Bound, Rounding
 from ringbound.engine.problem.proof import Proof
 from ringbound.engine.problem.result import Interrupted, Point, Result, Status, Stop
 from ringbound.engine.runtime import OutOfCycles, Progress, RunFailed
@@ -103,8 +103,54 @@ class Pricing(Protocol):
     def evaluate(self, assignment: Ints) -> float: ...
 
 
-class Driver:
-    """Follows one run. Iterating gives a `Point` at each improvement, and `result()` the whole answer at any time."""
+class Run(ABC):
+    """Iterating gives a `Point` at each improvement, and `result()` the whole answer at any time."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self.amendments: list[Callable[[Result], Result]] = []  # what the caller adds to every result
+
+    @abstractmethod
+    def _points(self) -> Iterator[Point]: ...
+
+    @abstractmethod
+    def _so_far(self) -> Result: ...
+
+    @abstractmethod
+    def _interrupt(self) -> None: ...
+
+    def __iter__(self) -> Iterator[Point]:
+        points = self._points()
+        while True:
+            try:
+                with interrupts.handling():  # but not while the caller has the turn
+                    point = next(points, None)
+            except KeyboardInterrupt:
+                raise self.interruption() from None
+            if point is None:
+                return
+            yield point
+
+    def run(self) -> Result:
+        for _ in self:
+            pass
+        return self.result()
+
+    def result(self) -> Result:
+        result = self._so_far()
+        for amend in self.amendments:
+            result = amend(result)
+        return result
+
+    def interruption(self) -> Interrupted:
+        """End the run on Ctrl-C, and give the exception that carries its result."""
+        with suppress(KeyboardInterrupt), interrupts.deferred():  # a second one has nothing left to stop
+            self._interrupt()
+        return Interrupted(self.result())
+
+
+class Driver(Run):
+    """Follows one run of an algorithm."""
 
     def __init__(
         self,
@@ -117,7 +163,8 @@ class Driver:
         pricing: Pricing | None = None,
     ) -> None:
         """`problem` may be one agent's part, so assignments are priced by `pricing`, which may bring a `rounding`."""
-        self.problem, self.algorithm, self.limits, self.clock = problem, algorithm, limits, clock
+        super().__init__(clock)
+        self.problem, self.algorithm, self.limits = problem, algorithm, limits
         self._run, self._pricing = run, pricing or problem
         self._rounding = getattr(self._pricing, "rounding", None) or Rounding(problem)
         self._assignment: Ints | None = None
@@ -133,19 +180,17 @@ class Driver:
         self._statistics: dict[str, Any] = {}
         self._metrics: Mapping[str, Any] | None = None
         self._witness = math.inf  # the least cost of any solution seen
+        self._plan: Ints | None = None
+        self._plan_cost = math.inf
+        self._unproved: str | None = None
         self.beliefs: Mapping[int, Array] | None = None
 
-    def __iter__(self) -> Iterator[Point]:
-        points = self._points()
-        while True:
-            try:
-                with interrupts.handling():  # but not while the caller has the turn
-                    point = next(points, None)
-            except KeyboardInterrupt:
-                raise self.interruption() from None
-            if point is None:
-                return
-            yield point
+    def hold_to(self, plan: Ints) -> None:
+        """Give up this plan only for a strictly better one. Its gaps, which are negative, are filled at the end."""
+        self._plan = plan
+        if (plan >= 0).all():
+            self._take_assignment(plan, self._pricing.cost(plan))
+            self._plan_cost = self._cost
 
     def _points(self) -> Iterator[Point]:
         unwritten = None
@@ -191,19 +236,11 @@ class Driver:
             if not self._iterations:
                 self._notes.append(f"The {self._stopped} passed before the first iteration ended.")
 
-    def run(self) -> Result:
-        for _ in self:
-            pass
-        return self.result()
-
-    def interruption(self) -> Interrupted:
-        """End the run on Ctrl-C, and give the exception that carries its result."""
-        with suppress(KeyboardInterrupt), interrupts.deferred():  # a second one has nothing left to stop
-            self._run.close()
+    def _interrupt(self) -> None:
+        self._run.close()
         self._finish("interrupted")
-        return Interrupted(self.result())
 
-    def result(self) -> Result:
+    def _so_far(self) -> Result:
         """The best so far. Its value is worked out afresh from the problem."""
         with suppress(RunFailed):  # which the run itself reports, if it goes on
             self._fetch()
@@ -231,6 +268,7 @@ class Driver:
             dict(self._statistics),
             tuple(self._notes),
             self._proof,
+            unproved=self._unproved if self._proved < self._bound else None,
         )
 
     def _take(self, progress: Progress) -> bool:
@@ -240,7 +278,8 @@ class Driver:
         if progress.assignment is not None:
             self._take_assignment(progress.assignment, progress.cost)
         if progress.bound is not None and (bound := self._rounding.safe(progress.bound)) > -math.inf:
-            self._bound = max(self._bound, bound)
+            if bound > self._bound:
+                self._bound, self._unproved = bound, progress.bound.unproved or NO_PROOF
             if progress.bound.proof is not None and bound > self._proved:
                 self._proof, self._proved = progress.bound.proof, bound
         self._require_consistency()
@@ -257,6 +296,8 @@ class Driver:
             cost = self._pricing.cost(assignment)
         elif not cost < self._cost:
             return
+        if self._plan is not None and not self._beats_plan(assignment, cost):
+            assignment, cost = self._plan, self._plan_cost
         cap, error = self.problem.cost_cap, self._rounding.error(Bound(cost))
         doubtful = self.problem.cap is not None and math.isfinite(cost) and abs(cost - cap) <= error
         allowed = math.isfinite(self._pricing.evaluate(assignment)) if doubtful else cost < cap
@@ -267,6 +308,21 @@ class Driver:
             self._assignment, self._cost = (assignment.copy(), cost) if allowed else (None, math.inf)
             self._distant, self._cost_at_hand = None, self._cost
         self._witness = min(self._witness, self._cost)
+
+    def _beats_plan(self, assignment: Ints, cost: float) -> bool:
+        """An algorithm adds up in its own way, so a tie can look like a tiny gain."""
+        plan = self._plan_cost
+        if math.isinf(plan) or cost < plan - 2 * self._rounding.error(Bound(plan)):
+            return True
+        return cost < plan and self._pricing.cost(assignment) < plan
+
+    def _fill_plan(self) -> None:
+        """A plan with gaps takes their values from the answer, and replaces that if it is then no worse."""
+        if self._plan is None or self._assignment is None or (self._plan >= 0).all():
+            return
+        filled = np.where(self._plan >= 0, self._plan, self._assignment)
+        if (cost := self._pricing.cost(filled)) <= self._pricing.cost(self._assignment):
+            self._assignment, self._cost = filled, min(cost, self._cost)
 
     def _fetch(self) -> None:
         """Bring the best assignment here. If it is lost, go back to the one at hand, and fail."""
@@ -328,7 +384,7 @@ class Driver:
             scale = min(abs(low), abs(high)) if limits.relative else 10**units.decimals
             if abs(high - low) <= limits.gap * scale and not (limits.relative and low < 0 < high):
                 return "gap reached"
-        if self._iterations == limits.iterations:
+        if limits.iterations is not None and self._iterations >= limits.iterations:
             return "iteration limit"
         if self._iterations == limits.cycles and not any(map((self._metrics or {}).get, ("cycles", "messages"))):
             self._notes.append("Nothing was sent, so each iteration was taken for one cycle.")
@@ -345,7 +401,10 @@ class Driver:
         notices.standing(None)
         with suppress(RunFailed):
             self._fetch()
+        self._fill_plan()
         self._stopped, self._seconds = reason, self.clock.elapsed
+        if self.limits.gap is not None and self._bound == -math.inf and reason != "failed":
+            self._notes.append(f"{self.algorithm} gave no bound, so the gap could not end the run.")
         if self.problem.units.logarithmic and 700 < self._cost < math.inf:
             self._notes.append(
                 f"The value is too small to be held exactly. Its natural logarithm is {-self._cost:.15g}."

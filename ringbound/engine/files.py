@@ -1,14 +1,17 @@
 """Writing a file whole or not at all, and each of several whatever becomes of the others."""
 
+import importlib
 import io
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import IO, Any, BinaryIO, TextIO
 
 from ringbound.errors import InputError, RingboundError, UsageError, explained
+
+_SLICE_BYTES = 1 << 16
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:
@@ -87,6 +90,29 @@ class _PatientFile(io.FileIO):
         failure, self._failure = self._failure, None
         if failure:
             raise failure
+
+
+@contextmanager
+def compressing(module: str, file: IO[bytes]) -> Iterator[IO[bytes]]:
+    """A stream that writes to `file` through gzip, lzma or bz2."""
+    library = importlib.import_module(module)
+    # gzip would record the time and the draft's name, so that equal contents gave unequal files.
+    stream = library.GzipFile("", "wb", 6, file, 0) if module == "gzip" else library.open(file, "wb")
+    with stream, io.BufferedWriter(_InSlices(stream)) as buffered:
+        yield buffered
+
+
+class _InSlices(io.RawIOBase):
+    """A compressor hears no signal until it has taken in all that it was given."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        return self._stream.write(memoryview(data).cast("B")[:_SLICE_BYTES])
 
 
 def _is_device(path: str | os.PathLike[str]) -> bool:

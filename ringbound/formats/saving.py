@@ -1,7 +1,5 @@
 """From a Problem to a file."""
 
-import importlib
-import io
 import os
 import sys
 from collections.abc import Iterable
@@ -9,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import PurePath
 from typing import IO
 
-from ringbound.engine.files import atomic_write
+from ringbound.engine.files import atomic_write, compressing
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import require_problem
 from ringbound.errors import InputError, UsageError, look_up
@@ -35,7 +33,7 @@ def save(problem: Problem, path: FilePath, *, format: str | None = None) -> list
         with ExitStack() as stack:
             file: IO[bytes] = sys.stdout.buffer if name == "-" else stack.enter_context(atomic_write(path))
             if compressor := COMPRESSORS.get(PurePath(name).suffix.lower()):
-                file = stack.enter_context(io.BufferedWriter(_compressing(compressor, file)))
+                file = stack.enter_context(compressing(compressor, file))
             file.writelines(piece.encode() if isinstance(piece, str) else piece for piece in pieces)
             file.flush()
     except InputError:
@@ -56,10 +54,3 @@ def writable_format(path: str, stated: str | None) -> Format:
             path, None, f"cannot be written: name a format with --to, or end the name in one of {suffixes}"
         )
     return chosen
-
-
-def _compressing(compressor: str, file: IO[bytes]) -> io.RawIOBase:
-    module = importlib.import_module(compressor)
-    # gzip would record the time and the draft's name, so that equal problems gave unequal files.
-    stream: io.RawIOBase = module.GzipFile("", "wb", 6, file, 0) if compressor == "gzip" else module.open(file, "wb")
-    return stream

@@ -25,6 +25,13 @@ def summary(verdict: Verdict) -> str:
 
 def statement(verdict: Verdict) -> str:
     """The theorem in a few words. Its figures are rounded outwards, so it is true as printed."""
+    terms = [f"a cost of {number(verdict.switch_cost)} for each change"] * bool(verdict.switch_cost)
+    if verdict.max_changes is not None:
+        terms.append(f"at most {verdict.max_changes:,} change{'s' * (verdict.max_changes != 1)}")
+    return _theorem(verdict) + (f", with {' and '.join(terms)} from the recorded plan" if terms else "")
+
+
+def _theorem(verdict: Verdict) -> str:
     value, bound = verdict.exact_value, verdict.exact_bound
     if verdict.status == "infeasible":
         return "the problem has no solution"

@@ -39,6 +39,8 @@ def summary(result: Result) -> str:
         rows += [(title * (place == 0), line) for place, line in enumerate(_figures(figures or {}))]
     if result.assignment:
         rows.append(("assignment", values(result.assignment)))
+    if (changes := result.changes) is not None:
+        rows.append(("changes", f"{len(changes):,}: {listed(changes)}" if changes else "none"))
     if result.solutions:
         rows += _solutions(result)
     rows += zip(("next", ""), next_steps(result), strict=False)

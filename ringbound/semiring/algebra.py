@@ -33,7 +33,7 @@ class Semiring:
     - `from_cost(costs)` turns an array of costs, with infinity for forbidden, into elements;
     - `vectorized` maps an operation's name to a NumPy equivalent, which only makes `Factor` faster.
 
-    Elements of `dtype=object`, such as big integers or symbols, are never compiled.
+    Elements of `dtype=object`, such as big integers, symbols or tuples, are never compiled.
     """
 
     name: str
@@ -48,6 +48,10 @@ class Semiring:
     from_cost: Callable[[NDArray[np.float64]], Any] | None = None
     dtype: DTypeLike = np.float64
     vectorized: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.one, tuple | list) or np.dtype(self.dtype) == object:
+            object.__setattr__(self, "dtype", object)
 
     def __repr__(self) -> str:
         return f"<Semiring {self.name}>"
@@ -68,18 +72,32 @@ class Semiring:
         """An operation on two arrays, entry by entry, with broadcasting."""
         scalar = self.require(operation, f"'{operation}'")
         function = self.vectorized.get(operation) or np.frompyfunc(scalar, 2, 1)
+        if self.dtype is object:
+            left, right = self.array(left, 0), self.array(right, 0)
         with np.errstate(all="ignore"):
-            return np.asarray(function(left, right), dtype=bool if operation == "better" else self.dtype)
+            result = function(left, right)
+        if operation == "better":
+            return np.asarray(result, dtype=bool)
+        return np.asarray(result, dtype=self.dtype) if self.dtype is not object else self.array(result, 0)
+
+    def array(self, entries: Any, axes: int) -> NDArray[Any]:
+        """An array of elements from lists nested so deep. NumPy alone would take an element that is a tuple apart."""
+        if self.dtype is not object or isinstance(entries, np.ndarray) or not isinstance(self.one, tuple | list):
+            return np.asarray(entries, dtype=self.dtype)
+        if not axes:
+            (boxed := np.empty((), object))[()] = entries
+            return boxed
+        return np.stack([self.array(row, axes - 1) for row in entries])
 
     def sum(self, table: NDArray[Any], axes: tuple[int, ...]) -> NDArray[Any]:
         """Reduce the given axes with `plus`."""
         if not axes:
             return table
         if "plus" in self.vectorized:
-            return np.asarray(self.vectorized["plus"].reduce(table, axis=axes), dtype=self.dtype)
+            return self.array(self.vectorized["plus"].reduce(table, axis=axes), 0)
         kept = [size for axis, size in enumerate(table.shape) if axis not in axes]
         rows = np.moveaxis(table, axes, range(len(axes))).reshape(-1, *kept)
-        return np.asarray(np.frompyfunc(self.plus, 2, 1).reduce(rows.astype(object), axis=0), dtype=self.dtype)
+        return self.array(np.frompyfunc(self.plus, 2, 1).reduce(rows.astype(object), axis=0), 0)
 
     def elements(self, costs: NDArray[np.float64]) -> NDArray[Any]:
         """Costs as elements of this semiring."""

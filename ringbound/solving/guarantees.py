@@ -16,6 +16,7 @@ from ringbound.engine.runtime import Progress
 
 Guarantee = tuple[float | None, str]  # a bound as a cost, and how it follows or why there is none
 SUMS_ONLY: Guarantee = None, "A local optimum gives a bound for sums of tables only."
+_LOCAL = "it follows from local optimality, which no certificate holds; auto and qr+ give bounds that one does"
 
 
 def with_guarantees(problem: Problem, run: Generator[Progress, None, None]) -> Generator[Progress, None, None]:
@@ -35,7 +36,9 @@ def with_guarantee(progress: Progress, pricing: Pricing, guarantee: Callable[...
         return progress._replace(statistics=statistics, note="The search is stuck on forbidden tuples.")
     statistics[LOCAL_OPTIMUM] = str(GroupShape(reached["t"], reached["k"]))
     cost, reason = guarantee(progress.assignment, **reached)
-    return progress._replace(bound=progress.bound if cost is None else Bound(cost), statistics=statistics, note=reason)
+    return progress._replace(
+        bound=progress.bound if cost is None else Bound(cost, unproved=_LOCAL), statistics=statistics, note=reason
+    )
 
 
 def _guarantee(problem: Problem, assignment: Ints, slack: float, **criterion: Any) -> Guarantee:

@@ -2,35 +2,33 @@
 
 import difflib
 import functools
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
 from ringbound.agents.runtimes import find_runtime
 from ringbound.algorithms.expanding import without_hidden
 from ringbound.algorithms.message_passing.lagrangian import relaxation
-from ringbound.algorithms.registry import find_algorithm
+from ringbound.algorithms.registry import Algorithm, algorithms, find_algorithm
 from ringbound.engine.arrays import finite_ranges
 from ringbound.engine.clock import Clock
-from ringbound.engine.driver import Driver, Limits
+from ringbound.engine.driver import DEFAULT_SECONDS, Driver, Limits, Run
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.bounds import NOT_ASKED
 from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.problem.expansion import expanded
+from ringbound.engine.problem.plan import Plan
 from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.runtime import Runtime, Settings
 from ringbound.errors import UsageError
 from ringbound.semiring import Semiring
 from ringbound.solving.guarantees import with_guarantees
-
-if TYPE_CHECKING:
-    from ringbound.solving.questions.inquiry import Inquiry
-
-Start = Result | Mapping[str, Hashable]
+from ringbound.solving.plans import Start, plan_of
 
 
 class Options(TypedDict, total=False):
@@ -45,6 +43,8 @@ class Options(TypedDict, total=False):
     threads: int | None
     runtime: str | Runtime
     initial: Start | None
+    switch_cost: float | None
+    max_changes: int | None
     certify: bool
     semiring: Semiring | str | None
     best: int | None
@@ -59,7 +59,8 @@ def solve(problem: Problem, algorithm: str | Rule | None = None, **options: Unpa
     - `time_limit` (seconds), `iterations`, `gap` (a number, or text such as "5%"), `cycles` (after set-up, on simulated
       agents or Dask): the run stops at the first one met, and without any after 10 s.
     - `seed`, `threads` (default: all cores), `runtime` ("local", "agents", "dask", or a configured runtime).
-    - `initial`: an assignment, or an earlier result, for searches to start from.
+    - `initial`: the plan in force, as an assignment or an earlier result. It is given up only for a better one.
+    - `switch_cost`, `max_changes`: what each variable costs that differs from that plan, and how many may differ.
     - `certify`: keep the proof of the bound, from which a certificate is made.
     - `semiring`: how entries are combined and compared, such as "min-max". Default: the problem's own sum.
     - `best`: list so many best assignments, as the result's `solutions`.
@@ -80,40 +81,75 @@ def improving(problem: Problem, algorithm: str | Rule | None = None, **options: 
     return (driver.result() for _ in driver)
 
 
-def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any) -> "Driver | Inquiry":
-    """As `start`, but also with the options `best` and `relax`, which solve other problems than the one given."""
-    _require_options(options)
-    best, relax = options.pop("best", None), options.pop("relax", False)
+def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any) -> Run:
+    """A run that has not begun yet. The options are those of `solve`."""
+    _require_options(algorithm, options)
+    require_problem(problem)
+    best, relax, initial = options.pop("best", None), options.pop("relax", False), options.pop("initial", None)
+    if best is not None or relax:
+        _require_combinable(best, relax, options)
+    problem, notes = _in_semiring(problem, options.pop("semiring", None))
+    plan, more = plan_of(problem, initial, options.pop("switch_cost", None), options.pop("max_changes", None))
+    if plan is not None:
+        problem, notes = _posed(plan, find_runtime(options.get("runtime", "local"))[0]), notes + more
+    driver = functools.partial(_driver, algorithm=algorithm, held=plan is not None)
     if best is None and not relax:
-        return start(problem, algorithm, **options)
+        run: Run = driver(problem, notes=notes, **options)
+    else:
+        run = _inquiry(problem, driver, best, notes, options)
+    if plan is not None:
+        run.amendments.append(functools.partial(replace, problem=plan.problem, plan=plan))
+    return run
+
+
+def _posed(plan: Plan, runtime: str) -> Problem:
+    if runtime != "local" and len(plan.posed.diagrams) > len(plan.problem.diagrams):
+        raise UsageError(
+            f"max_changes would make every agent a neighbour of every other, so it does not run on {runtime}; "
+            "use switch_cost, or the local runtime"
+        )
+    return replace(plan.posed, initial=np.maximum(plan.positions, -1)) if (plan.positions >= 0).any() else plan.posed
+
+
+def _inquiry(
+    problem: Problem, driver: Callable[..., Driver], best: int | None, notes: list[str], options: dict[str, Any]
+) -> Run:
+    """A run for `best` or else for `relax`, which solve other problems than the one given."""
     from ringbound.solving.questions.alternatives import Alternatives
     from ringbound.solving.questions.relaxing import Relaxation
 
-    require_problem(problem)
-    _require_combinable(best, relax, options)
     seconds = Limits.of(options.pop("time_limit", None), options.get("iterations"), None, options.get("cycles")).seconds
-    problem, notes = _in_semiring(problem, options.pop("semiring", None))
-    problem, certify = _starting_from(problem, options.pop("initial", None)), options.pop("certify", False)
+    certify = options.pop("certify", False)
 
     def solver(posed: Problem, seconds: float | None, certify: bool = False) -> Driver:
-        return start(posed, algorithm, time_limit=seconds, certify=certify, **options)
+        return driver(posed, time_limit=seconds, certify=certify, **options)
 
-    if relax:
+    if best is None:
         return Relaxation(problem, solver, seconds, notes)
     first = functools.partial(solver, certify=certify)
     return Alternatives(problem, best, first, solver, seconds, notes, options.get("parameters") or {})
 
 
-def _require_options(options: Mapping[str, Any]) -> None:
+def _require_options(algorithm: str | Rule | None, options: Mapping[str, Any]) -> None:
     """An algorithm's parameter is easily taken for an option, and `best` is the name of both."""
     for name, value in options.items():
         if name not in Options.__annotations__ or (name == "best" and isinstance(value, bool)):
             nearest = difflib.get_close_matches(name, Options.__annotations__.keys() - {name}, n=1, cutoff=0.75)
-            raise _UnknownOption(
-                f"solve takes no {name}={value!r:.40}. "
-                + (f"Did you mean {nearest[0]}? " if nearest else "")
-                + f"For a parameter of the algorithm, write parameters={{{name!r}: {value!r:.40}}}"
-            )
+            advice = f"Did you mean {nearest[0]}?" if nearest else _as_parameter(algorithm, name, value)
+            raise _UnknownOption(f"solve takes no {name}={value!r:.40}. {advice}")
+
+
+def _as_parameter(algorithm: str | Rule | None, name: str, value: Any) -> str:
+    chosen, spelt = _found(algorithm or "auto"), f"parameters={{{name!r}: {value!r:.40}}}"
+    if name in (algorithm if isinstance(algorithm, Rule) else chosen).parameters:
+        return f"For a parameter of the algorithm, write {spelt}"
+    if others := [key for key, each in algorithms().items() if name in each.parameters]:
+        return f"Nor has {chosen.name} such a parameter; {spelt} is for: {', '.join(others)}"
+    return f"If it is a parameter of your rule, write {spelt}"
+
+
+def _found(algorithm: str | Rule) -> Algorithm:
+    return relaxation(algorithm) if isinstance(algorithm, Rule) else find_algorithm(algorithm)
 
 
 class _UnknownOption(UsageError, TypeError):
@@ -127,6 +163,8 @@ def _require_combinable(best: object, relax: bool, options: Mapping[str, Any]) -
         )
     if options.get("gap") is not None:
         raise UsageError(f"{'relax' if relax else 'best'} takes no gap; give it a time limit or iterations")
+    if relax and options.get("max_changes") is not None:
+        raise UsageError("relax would break max_changes like any other constraint; use switch_cost with it")
     if relax and options.get("certify"):
         raise UsageError("relax gives no certificate, because its bound is not one on the problem as stated")
     if not relax and not (isinstance(best, Integral) and int(best) >= 1):
@@ -150,10 +188,12 @@ def _has_costless_constraint(problem: Problem, semiring: Semiring | None) -> boo
     return bool(((low == 0) & (high == 0)).any()) or any(not np.any(layers.ranges) for layers in problem.layers)
 
 
-def start(
+def _driver(
     problem: Problem,
-    algorithm: str | Rule | None = None,
     *,
+    algorithm: str | Rule | None,
+    held: bool,
+    notes: Sequence[str] = (),
     parameters: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -162,15 +202,11 @@ def start(
     seed: int = 0,
     threads: int | None = None,
     runtime: str | Runtime = "local",
-    initial: Start | None = None,
     certify: bool = False,
-    semiring: Semiring | str | None = None,
 ) -> Driver:
-    """The driver of a run that has not begun yet."""
-    require_problem(problem)
-    limits = Limits.of(time_limit, iterations, gap, cycles)
+    """The driver of one algorithm. If it is `held`, the problem's initial values are the plan in force."""
+    limits, notes = Limits.of(time_limit, iterations, gap, cycles), list(notes)
     runtime_name, run = find_runtime(runtime)
-    problem, notes = _in_semiring(problem, semiring)
     if not getattr(run, "counts_cycles", False):
         limits, dropped = limits.without_cycles(runtime_name)
         notes += dropped
@@ -179,31 +215,30 @@ def start(
     algorithm = algorithm or (
         "auto" if runtime_name == "local" else "qr+" if problem.units.semiring.power else "dimctef"
     )
-    chosen = relaxation(algorithm) if isinstance(algorithm, Rule) else find_algorithm(algorithm)
+    chosen = _found(algorithm)
     if getattr(run, "stands_for", runtime_name) not in chosen.runtimes:
         raise UsageError(f"{chosen.name} does not run on {runtime_name}; it runs on: {', '.join(chosen.runtimes)}")
     for law in chosen.needs:
         problem.units.semiring.require(law, chosen.name)
     if threads is not None and threads < 1:
         raise UsageError(f"the number of threads must be at least 1, not {threads}")
+    if (threads or 1) > 1 and runtime_name != "local" and not getattr(run, "scheduler", None):
+        notes.append(f"Each agent or worker of the {runtime_name} runtime has one thread, not {threads}.")
+    if chosen.guarantee == "none" and limits == Limits(gap=limits.gap, relative=limits.relative):
+        limits = replace(limits, seconds=DEFAULT_SECONDS)  # or it would never end
     settings = Settings(
         Clock(limits.seconds), seed % 2**32, threads or available_cores(), certify, cycles=limits.cycles
     )
-    started, program = _starting_from(problem, initial), chosen.program(parameters or {})
+    program = chosen.program(parameters or {})
     if problem.diagrams and not chosen.wide:
-        progress = without_hidden(problem, run(expanded(started), program, settings))
+        progress = without_hidden(problem, run(expanded(problem), program, settings))
     else:
-        progress = run(started, program, settings)
-    return Driver(problem, chosen.name, with_guarantees(problem, progress), limits, settings.clock, notes)
-
-
-def _starting_from(problem: Problem, initial: Start | None) -> Problem:
-    """Names and values that the problem no longer has are passed over, so that a changed problem can start warm."""
-    values = initial.assignment if isinstance(initial, Result) else initial
-    if not values:
-        return problem
-    positions = np.full(problem.variable_count, -1)
-    for variable, name in enumerate(problem.variables):
-        if name in values and values[name] in problem.domain(variable):
-            positions[variable] = problem.domain(variable).index(values[name])
-    return replace(problem, initial=positions)
+        progress = run(problem, program, settings)
+    if held and chosen.values(parameters or {}).get("best") is False:
+        notes, held = [*notes, "With best=false the result may be worse than the initial plan."], False
+    driver = Driver(problem, chosen.name, with_guarantees(problem, progress), limits, settings.clock, notes)
+    if not certify:
+        driver.amendments.append(functools.partial(replace, unproved=NOT_ASKED))
+    if held and problem.initial is not None:
+        driver.hold_to(problem.initial)
+    return driver

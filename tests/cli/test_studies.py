@@ -90,12 +90,12 @@ def test_compare_goes_on_after_a_failure(run):
 
 
 def test_ctrl_c_keeps_the_runs_made(run, monkeypatch):
-    def start(problem, algorithm, real=runs.start, **options):
+    def begin(problem, algorithm, real=runs.begin, **options):
         if algorithm == "qr":
             raise KeyboardInterrupt
         return real(problem, algorithm, **options)
 
-    monkeypatch.setattr(runs, "start", start)
+    monkeypatch.setattr(runs, "begin", begin)
     assert run("compare -a gdl -a qr --csv r.csv", FRUSTRATED)[0] == 130
     assert [row["algorithm"] for row in rows_of("r.csv")] == ["gdl"]
 

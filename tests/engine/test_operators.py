@@ -1,11 +1,23 @@
 """The four operators, on tables small enough to work out by hand."""
 
+import operator
 from math import inf
 
 import numpy as np
 import pytest
 
-from ringbound import Factor, UsageError, combine, filter, marginalize, normalize, pairwise, reparameterize
+from ringbound import (
+    Factor,
+    Semiring,
+    UsageError,
+    combine,
+    eliminate,
+    filter,
+    marginalize,
+    normalize,
+    pairwise,
+    reparameterize,
+)
 from ringbound.semiring import MAX_SUM, SUM_PRODUCT
 
 XY = Factor(["x", "y"], [[1, 5, 2], [4, inf, 0]])
@@ -57,3 +69,17 @@ def test_pairwise_goes_through_the_pairs_in_order():
 def test_mistakes_are_named(mistake, message):
     with pytest.raises(UsageError, match=message):
         mistake()
+
+
+def test_elements_may_be_tuples():
+    """The least cost, and how many assignments have it."""
+
+    def plus(a, b):
+        return (a[0], a[1] + b[1]) if a[0] == b[0] else min(a, b)
+
+    pairs = Semiring("pairs", plus, lambda a, b: (a[0] + b[0], a[1] * b[1]), (99, 0), (0, 1), better=operator.lt)
+    f, g = Factor("x", [(1, 1), (2, 1)], pairs), Factor(["x", "y"], [[(3, 1), (3, 1)], [(2, 1), (5, 1)]], pairs)
+    assert marginalize(combine(f, g)).item() == eliminate([f, g]).item() == (4, 3)
+    assert combine(marginalize(f), g.given({"x": 1, "y": 1})).item() == (6, 1)
+    assert (f + (1, 2)).table.tolist() == [(2, 2), (3, 2)]  # noqa: RUF005
+    assert filter(f, None, marginalize(g)).table.tolist() == [(1, 1), (99, 0)] and f.best() == {"x": 0}

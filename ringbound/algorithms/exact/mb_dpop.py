@@ -23,6 +23,7 @@ from ringbound.engine.patterns.nodes import Node, Post, assignment_of
 from ringbound.engine.patterns.passes import pass_up
 from ringbound.engine.patterns.propagation import Values, marginal
 from ringbound.engine.patterns.tree_proofs import cliques_checkable
+from ringbound.engine.problem.bounds import TOO_LONG
 from ringbound.engine.runtime import Progress
 from ringbound.errors import TooLargeError
 
@@ -166,7 +167,7 @@ def mb_dpop(net: Network, *, k: int = 3, memory: float = 4000) -> Iterator[Progr
     optimum = float(net.semiring.times(constant, nodes[0].optimum)) if nodes else constant
     bound = optimum_bound(net, planned, optimum)
     if net.certify and not cliques_checkable(net, tree):
-        bound = replace(bound, proof=None)
+        bound = replace(bound, proof=None, unproved=TOO_LONG)
     values = {node.variable: node.values.get(node.variable, 0) for node in nodes}
     yield Progress(assignment_of(net, values), optimum, bound, {"width": planned.width})
 

@@ -39,6 +39,8 @@ class Factor(Table):
 
     def __init__(self, scope: Iterable[Hashable], table: Any, semiring: Semiring = MIN_SUM) -> None:
         self.scope: Scope = (scope,) if isinstance(scope, str) else tuple(scope)
+        if semiring.dtype is object and not isinstance(table, np.ndarray):
+            table = semiring.array(table, len(self.scope))
         self.table: Array = (np.asanyarray if type(table) is Watched else np.asarray)(table, dtype=semiring.dtype)
         self.semiring = semiring
         if self.table.ndim != len(self.scope) or len(set(self.scope)) != len(self.scope):
@@ -155,10 +157,10 @@ class Factor(Table):
         self.semiring.require("better", "filtering")
         limit = bound.item() if isinstance(bound, Factor) else bound
         hopeful = self.semiring.apply("better", total.aligned(self.scope), limit)
-        return self._like(self.scope, np.where(hopeful, self.table, self.semiring.zero))
+        return self._like(self.scope, np.where(hopeful, self.table, self.semiring.array(self.semiring.zero, 0)))
 
     def _constant(self, value: Any) -> Self:
-        return self._like(self.scope if np.ndim(value) else (), value)
+        return self._like(self.scope if np.ndim(self.semiring.array(value, 0)) else (), value)
 
 
 class _Comparison(Factor):

@@ -17,6 +17,11 @@ RELATIVE_TOLERANCE = 1e-9
 _WIDEST_TOLERANCE = 1e-6  # however much rounding may have lost
 _EPSILON = 2.0**-52
 
+# Why a bound has no proof, and what to do about it.
+NOT_ASKED = "the run kept no proof; it needs certify=True"
+NO_PROOF = "the method that found it keeps no proof; gdl, dimctef and qr+ keep one for every bound that fits"
+TOO_LONG = "the whole proof would pass the size limit, which is fixed; certify a smaller problem, or accept this bound"
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -26,6 +31,7 @@ class Bound:
     `moved` is the sum of each amount's largest magnitude. A `chained` bound adds up along trees, so a sum can be as
     long as the problem; otherwise sums stay within a site. `extra_terms` is how much longer clusters can make one.
     A search that has set aside whatever cannot beat some cost gives that as `cutoff`, and claims no more.
+    Where a run certifies and there is no `proof`, `unproved` says why, and what the user can do.
     """
 
     cost: float
@@ -34,6 +40,7 @@ class Bound:
     extra_terms: int = 0
     proof: Proof | None = None
     cutoff: float = math.inf
+    unproved: str | None = None
 
 
 class RoundingFigures(NamedTuple):

@@ -11,6 +11,7 @@ from ringbound.engine.arrays import Ints
 from ringbound.engine.display import as_html, as_text, number, outwards, preview, rounded
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import Sense
+from ringbound.engine.problem.plan import Plan
 from ringbound.engine.problem.proof import Proof
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -44,6 +45,8 @@ class Result:
     With `best`, `solutions` are in order, and no assignment outside them beats any of the first `proved`. With `relax`,
     the assignment breaks the constraints `violations`, and none breaks fewer than `violations_bound`. The value then
     leaves those out, and the bound is for the assignments that break no more than this one does.
+
+    With `initial`, `changes` are the variables that differ from it. Value and bound include any switching costs.
     """
 
     problem: Problem
@@ -64,6 +67,8 @@ class Result:
     proved: int | None = None
     violations: tuple[str, ...] | None = None
     violations_bound: int | None = None
+    plan: Plan | None = None
+    unproved: str | None = None  # why `proof` does not reach the bound
 
     @property
     def sense(self) -> Sense:
@@ -74,10 +79,16 @@ class Result:
         return None if self.positions is None else self.problem.labelled(self.positions)
 
     @property
+    def changes(self) -> list[str] | None:
+        if self.plan is None or self.positions is None:
+            return None
+        return [self.problem.variables[variable] for variable in self.plan.changes(self.positions)]
+
+    @property
     def gap(self) -> float | None:
         if self.value is None or self.bound is None:
             return None
-        gap, units = abs(self.value - self.bound), self.problem.units
+        gap, units = abs(self.value - self.bound), (self.plan.posed if self.plan else self.problem).units
         return round(gap, units.decimals) if units.step else gap
 
     @property
@@ -93,6 +104,8 @@ class Result:
         keys = "status sense value bound gap ratio assignment algorithm iterations seconds stopped".split()  # noqa: SIM905
         extras = {"metrics": self.metrics, "statistics": self.statistics, "notes": list(self.notes)}
         answer = {key: getattr(self, key) for key in keys}
+        if self.plan is not None:
+            answer["changes"] = self.changes
         if self.solutions is not None:
             answer |= {"solutions": [solution._asdict() for solution in self.solutions], "proved": self.proved}
         if self.violations_bound is not None:

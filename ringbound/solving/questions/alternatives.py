@@ -29,6 +29,7 @@ from ringbound.solving.questions.inquiry import Inquiry, Solver
 from ringbound.solving.questions.neighbours import single_changes, without
 
 _MEGABYTES = 2000
+_LISTED = "it was found while listing the best assignments, which keeps no proof; solve again without best"
 
 
 class Alternatives(Inquiry):
@@ -175,7 +176,7 @@ class Alternatives(Inquiry):
         start = rows.pop() if len(rows) == self.count else None
         return without(self.costs, rows, start)
 
-    def result(self) -> Result:
+    def _so_far(self) -> Result:
         first, found, proved = self.first.result(), self.found, self._proved
         answer = replace(
             first,
@@ -195,6 +196,8 @@ class Alternatives(Inquiry):
         if bound is not None:
             bound = min(value, bound) if self.problem.sense == "min" else max(value, bound)
         status: Status = "optimal" if proved or first.status == "optimal" else "feasible"
+        if bound != first.bound:
+            answer = replace(answer, unproved=_LISTED)
         return replace(answer, status=status, value=value, bound=bound, positions=found[0][2])
 
     def _shortfall(self) -> list[str]:

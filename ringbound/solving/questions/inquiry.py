@@ -1,16 +1,15 @@
 """Answering a question by solving other problems."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import closing
 
 from ringbound.algorithms.registry import find_algorithm
-from ringbound.engine import interrupts
 from ringbound.engine.clock import Clock
-from ringbound.engine.driver import Driver, Limits
+from ringbound.engine.driver import Driver, Limits, Run
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.result import Interrupted, Point, Result, Stop
+from ringbound.engine.problem.result import Point, Result, Stop
 from ringbound.engine.runtime import Settings, run_locally
 
 Solver = Callable[[Problem, float | None], Driver]  # the user's algorithm on a problem, for so many seconds
@@ -34,46 +33,32 @@ def attempt(
     return driver.result()
 
 
-class Inquiry(ABC):
-    """Is followed as a `Driver` is: iterating gives a `Point` at each improvement, and `result()` the answer so far."""
+class Inquiry(Run):
+    """A run that is made of other runs."""
 
     def __init__(self, clock: Clock) -> None:
-        self.clock, self.history = clock, list[Point]()
+        super().__init__(clock)
+        self.history: list[Point] = []
         self.stopped: Stop | None = None
         self._standing: tuple[object, ...] = ()
-
-    @abstractmethod
-    def result(self) -> Result: ...
 
     @abstractmethod
     def _steps(self) -> Generator[None, None, Stop]:
         """Yield whenever the answer may have changed, and return the reason to stop."""
 
-    def __iter__(self) -> Iterator[Point]:
+    def _points(self) -> Iterator[Point]:
         with closing(self._steps()) as steps:
             while not self.stopped:
                 try:
-                    with interrupts.handling():
-                        try:
-                            next(steps)
-                        except StopIteration as end:
-                            self.stopped = end.value
-                        changed = self._record()
-                except KeyboardInterrupt:
-                    raise self.interruption() from None
-                if changed:
+                    next(steps)
+                except StopIteration as end:
+                    self.stopped = end.value
+                if self._record():
                     yield self.history[-1]
 
-    def run(self) -> Result:
-        for _ in self:
-            pass
-        return self.result()
-
-    def interruption(self) -> Interrupted:
-        with suppress(KeyboardInterrupt), interrupts.deferred():  # a second one has nothing left to stop
-            self.stopped = "interrupted"
-            self._record()
-        return Interrupted(self.result())
+    def _interrupt(self) -> None:
+        self.stopped = "interrupted"
+        self._record()
 
     def _record(self) -> bool:
         """Add a point to the history if the answer has changed, or is the last. Says whether it did."""

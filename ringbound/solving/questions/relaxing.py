@@ -88,7 +88,7 @@ class Relaxation(Inquiry):
         costs = self.constraints.priced(positions)
         return np.flatnonzero(np.isinf(costs)), math.fsum(costs[np.isfinite(costs)].tolist())
 
-    def result(self) -> Result:
+    def _so_far(self) -> Result:
         problem, runs = self.problem, [driver.result() for driver in self.drivers]
         least = max((Fraction(run.bound) for run in runs if run.bound is not None), default=Fraction(self.lowest))
         fewest = max(len(self.conflicts), math.ceil((least - Fraction(self.highest)) / Fraction(self.penalty)))

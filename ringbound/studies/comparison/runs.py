@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Interrupted, Result
 from ringbound.errors import RingboundError
-from ringbound.solving.runs import solve, start
+from ringbound.solving.runs import begin, solve
 from ringbound.studies.entrants import Entrant
 
 _WARM_UP_SECONDS = 2.0
@@ -80,7 +80,7 @@ class Task(NamedTuple):
         each.register()
         if self.warm_up:
             self._load_kernels()
-        driver = start(self.problem, each.algorithm, parameters=each.parameters, seed=self.seed, **self.options)
+        driver = begin(self.problem, each.algorithm, parameters=each.parameters, seed=self.seed, **self.options)
         try:
             for point in driver:
                 counts.append({} if point.messages is None else driver.result().metrics or {})

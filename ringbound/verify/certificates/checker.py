@@ -3,19 +3,24 @@
 import math
 import os
 from collections import deque
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.checks import MAX_ENTRY
 from ringbound.engine.problem.definition import Sense
+from ringbound.engine.problem.plan import GONE, UNPLANNED, Plan
 from ringbound.engine.problem.result import Status
 from ringbound.errors import InputError
 from ringbound.verify.certificates.costs import ExactCosts
 from ringbound.verify.certificates.document import Certificate, OtherLayout, fingerprint, read, streamed
 from ringbound.verify.certificates.layout import Layout
-from ringbound.verify.certificates.refusals import Damaged, Refuted
+from ringbound.verify.certificates.refusals import Damaged, Refuted, insist
 from ringbound.verify.certificates.replay import lower_bound
 from ringbound.verify.certificates.shapes import require_fit
 
@@ -30,6 +35,7 @@ class Verdict:
     `value` is the nearest double to the assignment's exact value, and `bound` and `gap` are rounded so as to claim no
     more than was proved. `exact_value` and `exact_bound` are not rounded at all.
     `remarks` say where a certificate falls short of the result that it was made from.
+    With a `plan`, all this is about the problem with that `switch_cost` and `max_changes`.
     """
 
     valid: bool
@@ -42,6 +48,9 @@ class Verdict:
     remarks: tuple[str, ...] = ()
     exact_value: Decimal | None = field(default=None, compare=False)
     exact_bound: Decimal | None = field(default=None, compare=False)
+    plan: Mapping[str, Hashable] | None = field(default=None, hash=False)
+    switch_cost: float = 0.0
+    max_changes: int | None = None
 
     def __bool__(self) -> bool:
         """So that `assert check_certificate(...)` can fail."""
@@ -53,6 +62,8 @@ class Verdict:
         for key, exact in (("value", self.exact_value), ("bound", self.exact_bound)):
             if exact is not None and exact not in (Decimal(answer[key]), Decimal(repr(answer[key]))):
                 answer[f"exact_{key}"] = f"{exact:f}"
+        if self.plan is not None:
+            answer |= {key: getattr(self, key) for key in ("plan", "switch_cost", "max_changes")}
         return answer | ({"remarks": self.remarks} if self.remarks else {})
 
 
@@ -73,9 +84,34 @@ def _judged(problem: Problem, certificate: Certificate) -> Verdict:
     if certificate.problem != fingerprint(problem):
         deque(certificate.steps, 0)  # a file that is cut short is damaged, whatever it is for
         raise Refuted("it is for another problem, or for this one read with other options")
-    verdict = proved(ExactCosts(problem), certificate)
+    plan = _plan_of(problem, certificate)
+    verdict = with_terms(proved(ExactCosts(plan.posed if plan else problem), certificate), plan)
     false_claim = _false_claim(certificate, verdict)
     return replace(verdict, valid=false_claim is None, reason=false_claim)
+
+
+def _plan_of(problem: Problem, certificate: Certificate) -> Plan | None:
+    positions, cost, most = certificate.plan, certificate.switch_cost, certificate.max_changes
+    insist(type(cost) in (int, float) and 0 <= cost < MAX_ENTRY, "switch_cost", "must be a number from 0 up")
+    insist(most is None or (type(most) is int and most >= 0), "max_changes", "must be a whole number from 0 up")
+    if positions is None:
+        insist(not cost and most is None, "plan", "is missing")
+        return None
+    fits = type(positions) is list and len(positions) == problem.variable_count
+    fits = fits and all(
+        type(k) is int and GONE <= k < n for k, n in zip(positions, problem.sizes.tolist(), strict=True)
+    )
+    insist(fits, "plan", f"needs a position, -1 or -2 for each of the {problem.variable_count} variables")
+    return Plan(problem, np.array(positions, np.int64), float(cost), most)
+
+
+def with_terms(verdict: Verdict, plan: Plan | None) -> Verdict:
+    """The verdict, saying on which terms it holds."""
+    if plan is None or not plan.has_terms:
+        return verdict
+    named = zip(plan.problem.variables, plan.positions.tolist(), strict=True)
+    kept = {name: plan.problem.domain(v)[k] if k >= 0 else None for v, (name, k) in enumerate(named) if k != UNPLANNED}
+    return replace(verdict, plan=kept, switch_cost=plan.switch_cost, max_changes=plan.max_changes)
 
 
 def proved(costs: ExactCosts, certificate: Certificate) -> Verdict:

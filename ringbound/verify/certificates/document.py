@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import importlib
 import itertools
 import json
 import os
@@ -14,7 +13,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from ringbound.engine.files import atomic_write
+from ringbound.engine.files import atomic_write, compressing
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Status
 from ringbound.errors import UsageError
@@ -22,7 +21,7 @@ from ringbound.formats.limits import Limits
 from ringbound.formats.source import COMPRESSORS, Source, lines_of
 from ringbound.verify.certificates.refusals import Damaged, insist
 
-FORMAT, VERSION = "ringbound-certificate", 3
+FORMAT, VERSION = "ringbound-certificate", 4
 _OPENING, _CLOSING = '"steps": [\n', "]\n}\n"
 _LONGEST_HEAD = 40  # lines before the steps
 
@@ -44,6 +43,9 @@ class Certificate:
     steps: Iterable[list[Any]]
     version: int = 1
     expanded: bool = field(default=False, metadata={"since": 2})
+    plan: list[int] | None = field(default=None, metadata={"since": 4})
+    switch_cost: float = field(default=0.0, metadata={"since": 4})
+    max_changes: int | None = field(default=None, metadata={"since": 4})
 
 
 def _keys(version: int) -> list[Field[Any]]:
@@ -70,7 +72,7 @@ def fingerprint(problem: Problem) -> str:
 def save(certificate: Certificate, path: str | os.PathLike[str]) -> None:
     compressor = COMPRESSORS.get(PurePath(path).suffix.lower())
     with atomic_write(path) as file, contextlib.ExitStack() as stack:
-        stream = stack.enter_context(importlib.import_module(compressor).open(file, "wb")) if compressor else file
+        stream = stack.enter_context(compressing(compressor, file)) if compressor else file
         for line in _lines(certificate):
             stream.write(line.encode())
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ringbound.engine.arrays import Floats
+from ringbound.engine.problem.bounds import NOT_ASKED, TOO_LONG
 from ringbound.engine.problem.proof import (
     MAX_CLUSTER_ENTRIES,
     MAX_CLUSTER_WORK,
@@ -24,7 +25,8 @@ from ringbound.engine.problem.proof import (
 )
 from ringbound.engine.problem.result import Result
 from ringbound.errors import RingboundError
-from ringbound.verify.certificates.checker import Verdict, proved
+from ringbound.verify.certificates.arguments import ARGUMENTS
+from ringbound.verify.certificates.checker import Verdict, proved, with_terms
 from ringbound.verify.certificates.costs import ExactCosts
 from ringbound.verify.certificates.document import Certificate, fingerprint, save
 from ringbound.verify.certificates.layout import Layout
@@ -38,6 +40,8 @@ from ringbound.verify.diagrams import term_count
 # that the solver takes off its own bound.
 _COARSE_PLACES, _FINE_DIGITS = 20, 80
 _QUICK_WORK, _QUICK_STEPS = 10**6, 1000
+_NOISE = 2.0**-30  # of the largest total; a search that makes its costs whole numbers loses less
+_ROUNDING = "the costs have too many digits for the solver's sums to be exact; scale and round them to whole numbers"
 
 
 def write_certificate(result: Result, path: str | os.PathLike[str]) -> Verdict:
@@ -53,6 +57,8 @@ def certify(result: Result) -> Verdict:
 
 
 def _certified(result: Result) -> tuple[Certificate, Verdict]:
+    plan, given = result.plan, result.problem
+    result = result if plan is None else replace(result, problem=plan.posed)
     costs, all_steps = ExactCosts(result.problem), result.proof.steps() if result.proof else []
     layout = Layout(result.problem, bool(result.proof and result.proof.expanded and result.problem.diagrams))
     # Numbers that turn out too wide for 64 bits leave room for fewer entries.
@@ -67,7 +73,13 @@ def _certified(result: Result) -> tuple[Certificate, Verdict]:
         else:
             break
     claims = replace(certificate, status=verdict.status, value=verdict.value, bound=verdict.bound)
-    return claims, replace(verdict, remarks=tuple(_remarks(result, verdict, len(steps) < len(all_steps))))
+    if plan is not None and plan.has_terms:
+        terms: dict[str, Any] = {"switch_cost": plan.switch_cost, "max_changes": plan.max_changes, "version": 4}
+        claims = replace(claims, problem=fingerprint(given), plan=plan.positions.tolist(), **terms)
+    argued = any(step[0] in ARGUMENTS for step in certificate.steps)
+    refused = not argued and any(isinstance(step, Argument) for step in steps)
+    cause = TOO_LONG if len(steps) < len(all_steps) else _ROUNDING if refused else None
+    return claims, replace(with_terms(verdict, plan), remarks=tuple(_remarks(result, verdict, costs, cause)))
 
 
 def _at_best_scale(
@@ -108,18 +120,28 @@ def _is_weaker(verdict: Verdict, result: Result) -> bool:
     return verdict.bound < result.bound if result.sense == "min" else verdict.bound > result.bound
 
 
-def _remarks(result: Result, verdict: Verdict, trimmed: bool) -> Iterator[str]:
+def _remarks(result: Result, verdict: Verdict, costs: ExactCosts, cause: str | None) -> Iterator[str]:
+    """`cause` is why steps of the proof were left out, if any were."""
     if result.bound is None and result.status != "infeasible":
-        yield f"{result.algorithm} gave no bound, so the certificate's is only the sum of each table's best entry"
+        yield (
+            f"{result.algorithm} gave no bound, so the certificate's is only the sum of each table's best entry; "
+            "auto and qr+ give bounds"
+        )
     elif _is_weaker(verdict, result):
-        if trimmed:
-            cause = "the whole proof would pass the size limit"
-        elif result.proof is None:
-            cause = "the run kept no proof (it needs certify=True, and a bound that comes from moving costs)"
-        else:
-            cause = "the rest rests on search or clusters past the size limit, or on a method that keeps no proof"
-        reported = "infeasibility" if result.bound is None else f"the reported {result.bound:.15g}"
-        yield f"the certificate proves the bound {verdict.bound:.15g}, not {reported}: {cause}"
+        cause = cause or result.unproved or _shortfall(result, verdict, costs)
+        digits = 17 if f"{verdict.bound:.15g}" == f"{result.bound or 0:.15g}" else 15
+        reported = "infeasibility" if result.bound is None else f"the reported {result.bound:.{digits}g}"
+        yield f"the certificate proves the bound {verdict.bound:.{digits}g}, not {reported}: {cause}"
+
+
+def _shortfall(result: Result, verdict: Verdict, costs: ExactCosts) -> str:
+    """Why a whole proof comes short of its own bound. A long search is cut to size only as its steps are spelt out."""
+    if result.proof is None:
+        return NOT_ASKED
+    if result.bound is None or verdict.bound is None or _is_exact(costs):
+        return TOO_LONG
+    noise = term_count(costs.problem) * float(costs.largest) * _NOISE
+    return _ROUNDING if abs(result.bound - verdict.bound) <= noise else TOO_LONG
 
 
 def _regions(step: Step) -> list[Region]:

@@ -208,7 +208,7 @@ def test_a_search_too_large_to_certify_gives_the_best_proof_that_fits(monkeypatc
     for records in (1, 1000, 10**6):
         monkeypatch.setattr("ringbound.algorithms.auto.branch_and_bound.proving.MAX_RECORDS", records)
         verdict = certify(result)
-        assert ("past the size limit" in "".join(verdict.remarks)) == (records < 10**6)
+        assert ("size limit" in "".join(verdict.remarks)) == (records < 10**6)
         proved.append(verdict.bound)
     assert proved[0] < proved[1] < proved[2] == optimum(problem)
     monkeypatch.setattr("ringbound.algorithms.auto.branch_and_bound.proving.MAX_RECORDS", 1)

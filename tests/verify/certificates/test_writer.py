@@ -88,7 +88,8 @@ def test_past_the_size_limit_the_smaller_clusters_are_kept(monkeypatch, tmp_path
     verdict = write_certificate(result, tmp_path / "c.json")
     assert result.bound == 1 + 6 and verdict.bound == 1 + 1  # the triangle, and one more inside the clique
     assert verdict.remarks == (
-        "the certificate proves the bound 2, not the reported 7: the whole proof would pass the size limit",
+        "the certificate proves the bound 2, not the reported 7: the whole proof would pass the size limit, which is "
+        "fixed; certify a smaller problem, or accept this bound",
     )
     assert json.loads((tmp_path / "c.json").read_text())["bound"] == 2
 
@@ -97,8 +98,10 @@ def test_it_says_when_there_is_no_bound_or_no_proof():
     problem = small_problem(0, factors=14)
     assert "dsa gave no bound" in certify(solve(problem, "dsa", iterations=2, certify=True)).remarks[0]
     assert "needs certify=True" in certify(solve(problem, "gdl")).remarks[0]
-    searched = replace(solve(problem, "bms", certify=True), bound=optimum(problem))
-    assert "rests on search" in certify(searched).remarks[0]
+    assert "keeps no proof" in certify(solve(problem, "syncbb", certify=True)).remarks[0]
+    clique = Problem.from_tables([2] * 4, [(pair, np.eye(2)) for pair in [*TRIANGLE, (0, 3), (1, 3), (2, 3)]])
+    assert "local optimality" in certify(solve(clique, "dalo", certify=True)).remarks[0]
+    assert "listing the best" in certify(solve(clique, "qr", iterations=1, best=16, certify=True)).remarks[0]
 
 
 @pytest.mark.parametrize(("variables", "values", "removes"), [(70, 2, False), (3, 600, True)])
