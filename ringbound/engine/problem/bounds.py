@@ -16,6 +16,7 @@ from ringbound.semiring import MIN_MAX
 RELATIVE_TOLERANCE = 1e-9
 _WIDEST_TOLERANCE = 1e-6  # however much rounding may have lost
 _EPSILON = 2.0**-52
+TINY_COSTS = 1e-270  # below this, shares of costs and their rounding errors can leave the normal doubles
 
 # Why a bound has no proof, and what to do about it.
 NOT_ASKED = "the run kept no proof; it needs certify=True"
@@ -103,7 +104,8 @@ class Rounding:
         if self.units.step and not bound.moved and magnitude < EXACT_INTEGERS:
             return 0.0
         terms = figures.all_terms if bound.chained or not self.units.semiring.additive else figures.terms_at_a_site
-        return 2 * (terms + bound.extra_terms) * _EPSILON * magnitude
+        underflow = math.ulp(0) * (not self.units.step and 0 < self.figures.smallest_scale < TINY_COSTS)
+        return 2 * (terms + bound.extra_terms) * (_EPSILON * magnitude + underflow)
 
 
 class ProblemFigures:

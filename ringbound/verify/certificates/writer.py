@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ringbound.engine.arrays import Floats
-from ringbound.engine.problem.bounds import NOT_ASKED, TOO_LONG
+from ringbound.engine.problem.bounds import NOT_ASKED, TINY_COSTS, TOO_LONG
 from ringbound.engine.problem.proof import (
     MAX_CLUSTER_ENTRIES,
     MAX_CLUSTER_WORK,
@@ -41,6 +41,11 @@ from ringbound.verify.diagrams import term_count
 _COARSE_PLACES, _FINE_DIGITS = 20, 80
 _QUICK_WORK, _QUICK_STEPS = 10**6, 1000
 _NOISE = 2.0**-30  # of the largest total; a search that makes its costs whole numbers loses less
+_TOO_WIDE = (
+    "these costs make the proof's exact numbers so long that it would pass the size limit; "
+    "scale and round them to whole numbers of a few digits"
+)
+_TOO_SMALL = "the costs are too small for a search to record them as whole numbers; multiply them by a power of ten"
 _ROUNDING = "the costs have too many digits for the solver's sums to be exact; scale and round them to whole numbers"
 
 
@@ -78,7 +83,8 @@ def _certified(result: Result) -> tuple[Certificate, Verdict]:
         claims = replace(claims, problem=fingerprint(given), plan=plan.positions.tolist(), **terms)
     argued = any(step[0] in ARGUMENTS for step in certificate.steps)
     refused = not argued and any(isinstance(step, Argument) for step in steps)
-    cause = TOO_LONG if len(steps) < len(all_steps) else _ROUNDING if refused else None
+    trimmed = _TOO_WIDE if width > WIDTHS[0] else TOO_LONG
+    cause = trimmed if len(steps) < len(all_steps) else _ROUNDING if refused else None
     return claims, replace(with_terms(verdict, plan), remarks=tuple(_remarks(result, verdict, costs, cause)))
 
 
@@ -138,6 +144,8 @@ def _shortfall(result: Result, verdict: Verdict, costs: ExactCosts) -> str:
     """Why a whole proof comes short of its own bound. A long search is cut to size only as its steps are spelt out."""
     if result.proof is None:
         return NOT_ASKED
+    if 0 < costs.largest < TINY_COSTS:
+        return _TOO_SMALL
     if result.bound is None or verdict.bound is None or _is_exact(costs):
         return TOO_LONG
     noise = term_count(costs.problem) * float(costs.largest) * _NOISE

@@ -113,3 +113,15 @@ def test_a_cluster_that_the_checker_would_refuse_is_left_out(variables, values, 
     steps += [Move(first, cluster), *[Remove(cluster, np.array([1]), first)] * removes]
     proof = Proof((lambda: (((0,), step) for step in steps),))
     assert certify(replace(solve(problem, "qr", iterations=1), proof=proof)).bound == variables
+
+
+def test_huge_and_tiny_costs_are_named_as_the_cause(monkeypatch):
+    def scaled(by):
+        return Problem.from_tables([2] * 3, [(pair, np.eye(2) * by) for pair in TRIANGLE])
+
+    short = replace(solve(scaled(1e-316), "gdl", certify=True), proof=Proof())
+    assert short.bound < 1e-316 == short.value and "too small" in certify(short).remarks[0]
+    for module in ("writer", "replay"):
+        monkeypatch.setattr(f"ringbound.verify.certificates.{module}.MAX_CLUSTER_ENTRIES", 100)
+    assert not certify(solve(scaled(1), "gdl", certify=True)).remarks
+    assert "exact numbers so long" in certify(solve(scaled(1e140), "gdl", certify=True)).remarks[0]
