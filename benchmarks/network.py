@@ -20,9 +20,10 @@ import zmq
 from harness import random_problem
 
 from ringbound import Member, Simulator, solve
+from ringbound.agents.network.dispatcher import Dispatcher
 from ringbound.agents.network.folder import deal
 from ringbound.agents.network.keys import public_key
-from ringbound.agents.network.post import Post
+from ringbound.agents.network.session import RunDispatcher
 from ringbound.agents.network.storage import write_folders
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
@@ -63,13 +64,13 @@ def times():
 def take_turns(path, barrier, results):
     """One agent's process: it solves, and then replays the messages of one iteration on bare sockets."""
     os.environ.setdefault("RINGBOUND_COMPILE", "never")  # as `ringbound agent` does for a small part
-    member, script, send, collect = Member(path), [], Post.send, Post.collect
-    Post.send = lambda post, *all_: (script.extend((to, len(data)) for to, data in all_[-1]), send(post, *all_))
-    Post.collect = lambda post, sender, label: (script.append((sender, None)), collect(post, sender, label))[1]
-    settle, marks = Post.settle, []
-    Post.settle = lambda post, number: (marks.append((len(script), times())), settle(post, number))
+    member, script, send, collect = Member(path), [], Dispatcher.send, Dispatcher.collect
+    Dispatcher.send = lambda post, *all_: (script.extend((to, len(data)) for to, data in all_[-1]), send(post, *all_))
+    Dispatcher.collect = lambda post, sender, *rest: (script.append((sender, None)), collect(post, sender, *rest))[1]
+    settle, marks = RunDispatcher.settle, []
+    RunDispatcher.settle = lambda post, number: (marks.append((len(script), times())), settle(post, number))
     member.solve("max-sum", iterations=3)
-    Post.send, Post.collect, steps = send, collect, script[marks[1][0] : marks[2][0]]
+    Dispatcher.send, Dispatcher.collect, steps = send, collect, script[marks[1][0] : marks[2][0]]
     for _ in range(ROUNDS):
         marks.clear()
         member.solve("max-sum", iterations=ITERATIONS + 1)

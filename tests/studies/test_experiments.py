@@ -167,13 +167,15 @@ def test_parallel_runs_are_the_serial_ones_in_the_same_order(place, own_registry
 
 
 @pytest.mark.slow
-def test_a_worker_that_dies_fails_its_runs_and_ends_the_rest(own_registry):
+@pytest.mark.parametrize("place", ["processes", "dask"])
+def test_a_run_that_kills_its_worker_fails_alone(place, own_registry):
     @registry.algorithm("fatal", guarantee="none")
     def fatal(net):
         yield os._exit(1)
 
-    found = compare("random:4", "fatal", instances=6, jobs=2, **QUICK)
-    assert len(found.runs) == 6 and all("process died" in run.error for run in found.runs)
+    found = compare("random:4", ["fatal", "dsa", "mgm"], jobs=2, jobs_on=place, **QUICK)
+    errors = {run.algorithm: run.error for run in found.runs}
+    assert "process died" in errors.pop("fatal") and errors == {"dsa": None, "mgm": None}
 
 
 @pytest.mark.slow

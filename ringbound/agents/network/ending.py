@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
+_LONGEST_TEXT = 2000
+
 
 class Cause(IntEnum):
     """From the mildest to the gravest."""
@@ -27,6 +29,11 @@ class Reason(NamedTuple):
     text: str = ""
 
 
+def one_line(text: str) -> str:
+    """Text that may come from a neighbour, made unable to pass for other output."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:_LONGEST_TEXT])[:_LONGEST_TEXT]
+
+
 class Ended(BaseException):
     """Unwinds the algorithm when the team stops."""
 
@@ -40,11 +47,16 @@ class Ending:
     def __init__(self) -> None:
         self.reason: Reason | None = None
         self.settled, self.agents = 0, 1
-        self._round, self._heard = -1.0, dict[str, float]()
+        self.lowest_possible = 0  # of the iterations that others can have settled
+        self.round, self._heard = -1.0, dict[str, float]()
 
     @property
     def decided(self) -> bool:
-        return self._round == math.inf
+        return self.round == math.inf
+
+    def behind(self, neighbour: str) -> bool:
+        """Whether the next round waits for this neighbour's notice."""
+        return self.reason is not None and not self.decided and self._heard.get(neighbour, -1) < self.round
 
     def begin(self, reason: Reason) -> None:
         if not self.decided and (self.reason is None or reason.cause > self.reason.cause):
@@ -61,11 +73,11 @@ class Ending:
         due: list[Notice] = []
         slowest = min((self._heard.get(neighbour, -1) for neighbour in neighbours), default=math.inf)
         while self.reason is not None and not self.decided:
-            if self.reason.cause == Cause.AGREED or not self.settled or self._round >= self.agents:
-                self._round = math.inf
-            elif self._round <= slowest:
-                self._round += 1
+            if self.reason.cause == Cause.AGREED or not self.settled or self.round >= self.agents:
+                self.round = math.inf
+            elif self.round <= slowest:
+                self.round += 1
             else:
                 break
-            due.append((self._round, self.settled, int(self.reason.cause), self.reason.text))
+            due.append((self.round, self.settled, int(self.reason.cause), self.reason.text))
         return due

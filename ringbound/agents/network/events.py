@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from ringbound.agents.network.dispatcher import Dispatcher
 from ringbound.agents.network.link import PeerLink, joined
-from ringbound.agents.network.post import Post
 from ringbound.agents.transport.messaging import Channel, Planning
 from ringbound.engine.arrays import Ints
 from ringbound.engine.handlers import Agent, Observer
@@ -29,8 +29,8 @@ class EventLink(PeerLink):
 
     simulates = True
 
-    def __init__(self, post: Post, planning: Planning) -> None:
-        super().__init__(post, planning)
+    def __init__(self, dispatcher: Dispatcher, planning: Planning) -> None:
+        super().__init__(dispatcher, planning)
         self.time = 0.0
         self.report: Callable[[Progress], None] = lambda _: None
         self._unit: Channel | None = None
@@ -62,7 +62,7 @@ class EventLink(PeerLink):
                 break
             now += 1
             while self._events and self._events[0][0] <= now:
-                self.office.clock.check()
+                self.dispatcher.clock.check()
                 self.time, sender, _, key, payload = heapq.heappop(self._events)
                 if sender < 0:
                     agent.on_timer(key)
@@ -72,7 +72,7 @@ class EventLink(PeerLink):
         self._unit = None
 
     def emit(self, host: int, kind: str, payload: Any) -> None:
-        if not (isinstance(host, int | np.integer) and 0 <= host < len(self.office.names)):
+        if not (isinstance(host, int | np.integer) and 0 <= host < len(self.dispatcher.names)):
             raise UsageError(f"{kind!r} is sent to {host!r}, which is no agent's number")
         self.post(int(host), self._handling(), (self.time + 1, kind, payload))
         self._emitted[int(host)] += 1

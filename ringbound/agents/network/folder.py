@@ -10,7 +10,7 @@ import numpy as np
 
 from ringbound.agents.network.addresses import Address, free_addresses
 from ringbound.agents.network.keys import new_secret, public_key
-from ringbound.agents.network.shares import constraint_names, in_pieces, restricted, scopes
+from ringbound.agents.network.local_problem import LocalProblem, Places, constraint_names, in_pieces, restricted, scopes
 from ringbound.agents.protocols.routing import contacts_of
 from ringbound.agents.transport.splitting import agents_of
 from ringbound.engine.problem import Problem
@@ -27,15 +27,6 @@ class Neighbour(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Places:
-    """Where an agent and its variables and constraints stood in a whole problem, so that ties fall as they do there."""
-
-    agent: int | None = None
-    variables: Mapping[str, int] = field(default_factory=dict)
-    constraints: Mapping[str, int] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class Folder:
     """The agent owns every variable of `problem` that no neighbour does."""
 
@@ -44,7 +35,7 @@ class Folder:
     secret: bytes = field(repr=False)
     neighbours: Mapping[str, Neighbour]
     problem: Problem
-    places: Places = Places()
+    places: Places = field(default_factory=Places)
 
     def __post_init__(self) -> None:
         problem, keys = self.problem, [public_key(self.secret), *(n.key for n in self.neighbours.values())]
@@ -57,7 +48,7 @@ class Folder:
         names = constraint_names(problem)
         for name in (name for name, count in Counter(names).items() if count > 1):
             raise UsageError(f"two constraints are called {name!r}; agents tell constraints by their names")
-        for name in (name for name, held in zip(names, self.holders, strict=True) if self.name not in held):
+        for name in (name for name, held in zip(names, self.local.holders, strict=True) if self.name not in held):
             raise UsageError(f"constraint {name!r} has no variable of agent {self.name}, so it is not for this agent")
 
     @cached_property
@@ -74,18 +65,45 @@ class Folder:
         return list(owners.values())
 
     @cached_property
-    def holders(self) -> list[set[str]]:
-        """The agents of each constraint."""
-        return [{self.owners[variable] for variable in scope} or {self.name} for scope in scopes(self.problem)]
+    def local(self) -> LocalProblem:
+        return LocalProblem(self.name, self.problem, self.owners, self.places)
 
-    @cached_property
-    def own_variables(self) -> list[int]:
-        return [variable for variable, owner in enumerate(self.owners) if owner == self.name]
+    @property
+    def with_owners(self) -> Problem:
+        """The problem, stating the owners that hold."""
+        agents = list(dict.fromkeys(self.owners))
+        return replace(self.problem, agents=agents, owners=np.array(list(map(agents.index, self.owners))))
 
-    @cached_property
-    def counted_factors(self) -> list[int]:
-        """The constraints that this agent counts in a total: those of whose holders its name comes first."""
-        return [factor for factor, holders in enumerate(self.holders) if min(holders) == self.name]
+    @property
+    def notes(self) -> list[str]:
+        """On owners that the problem states, and that do not hold."""
+        owners = _stated_owners(self.problem)
+        wrong = [
+            (variable, stated, owner)
+            for variable, owner in zip(self.problem.variables, self.owners, strict=True)
+            if (stated := owners.get(variable, owner)) not in (owner, variable)
+        ]
+        return [
+            f"The problem gives {variable!r} to {stated}, but by agent.yaml it is {owner}'s, and that holds."
+            + f" The same goes for {len(wrong) - 1:,} more." * (len(wrong) > 1)
+            for variable, stated, owner in wrong[:1]
+        ]
+
+
+def _stated_owners(problem: Problem) -> dict[str, str]:
+    if problem.agents is None or problem.owners is None:
+        return {}
+    return {name: problem.agents[owner] for name, owner in zip(problem.variables, problem.owners, strict=True)}
+
+
+def with_stated_owners(neighbours: Mapping[str, Neighbour], problem: Problem) -> dict[str, Neighbour]:
+    """A variable that no neighbour is listed with belongs to the neighbour that the problem gives it to, if any."""
+    listed = {variable for neighbour in neighbours.values() for variable in neighbour.variables}
+    stated = {variable: owner for variable, owner in _stated_owners(problem).items() if variable not in listed}
+    return {
+        name: neighbour._replace(variables=[*neighbour.variables, *(v for v in stated if stated[v] == name)])
+        for name, neighbour in neighbours.items()
+    }
 
 
 def agent_names(problem: Problem) -> list[str]:

@@ -3,18 +3,19 @@
 import contextlib
 import logging
 import secrets
-import socket
 import struct
+import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from ringbound.agents.network.addresses import Address
+from ringbound.agents.network.ending import one_line
 from ringbound.agents.network.folder import Folder, Neighbour
-from ringbound.agents.network.frames import FRAME_BYTES, OtherVersion, Oversized, Stream
-from ringbound.agents.network.intake import Intake
+from ringbound.agents.network.frames import FRAME_BYTES, WINDOW_FRAMES, FrameStream, OtherVersion, Oversized
 from ringbound.agents.network.keys import public_key
+from ringbound.agents.network.limits import Intake, reserve_descriptors
 from ringbound.engine.patterns.received import Malformed
 from ringbound.errors import UsageError, import_extra
 
@@ -25,6 +26,8 @@ _QUEUED_FRAMES = 200
 _LINGER_MS = 200
 _LONGEST_REDIAL = 3.0
 _CALLS_AT_ONCE = 8  # by one key; a closed connection's frames stay in memory until they are taken
+_DESCRIPTORS_PER_NEIGHBOUR = 5 if sys.platform == "linux" else 8  # two connections, and three of ZeroMQ's sockets
+_OTHER_DESCRIPTORS = 32
 _EVENT = struct.Struct("=HI")
 _AT_ONCE, _SOURCE = int(zmq.NOBLOCK), int(zmq.SRCFD)
 _send = zmq.backend.Socket.send  # without the options that the socket's own method looks through
@@ -34,11 +37,12 @@ _log = logging.getLogger("ringbound")
 class Peer:
     """A neighbour. It is `gone` once it has left or been given up."""
 
-    def __init__(self, name: str, neighbour: Neighbour, session: bytes) -> None:
-        self.name, self.address, self.key, self.stream = name, neighbour.address, neighbour.key, Stream(session)
+    def __init__(self, name: str, neighbour: Neighbour) -> None:
+        self.name, self.address, self.key = name, neighbour.address, neighbour.key
         self.socket: Any = None
+        self.stream = FrameStream(secrets.token_bytes(8))
         self.heard = self.dialled = time.monotonic()
-        self.gone = False
+        self.gone = self.resolved = False
 
     def send(self, message: bytes) -> None:
         if not self.gone:
@@ -49,28 +53,31 @@ class Peer:
         for frame in self.stream.outbox:
             try:  # noqa: SIM105 (this is the hot path)
                 _send(self.socket, frame, _AT_ONCE)
-            except zmq.Again:  # a refused connection, which is like any other loss
+            except zmq.Again:  # a refused connection or a full queue, which is like any other loss
                 pass
         self.stream.outbox.clear()
 
 
 class Mesh:
-    """One thread at a time may use this, and one other may call `keep_gate`."""
+    """One thread at a time may use this, and one other may call `guard_connections`."""
 
     def __init__(self, folder: Folder, timeout: float) -> None:
-        session, self._secret, self._name = secrets.token_bytes(8), folder.secret, folder.name
-        self.peers = {name: Peer(name, neighbour, session) for name, neighbour in folder.neighbours.items()}
+        self._secret, self._name = folder.secret, folder.name
+        needed = _DESCRIPTORS_PER_NEIGHBOUR * len(folder.neighbours) + _OTHER_DESCRIPTORS
+        reserve_descriptors(needed, f"agent {folder.name}, with its {len(folder.neighbours)} neighbours,")
+        self.peers = {name: Peer(name, neighbour) for name, neighbour in folder.neighbours.items()}
         self._by_key = {peer.key.hex(): peer for peer in self.peers.values()}
         self._patience, self._logged = min(timeout / 3, _LONGEST_REDIAL), Counter[str]()
         self._context, self.dropped = zmq.Context(), 0
         self._context.max_sockets = 3 * len(self.peers) + 1024
-        self._intake, self._admitted = Intake(len(self.peers)), Counter[bytes]()
+        self._intake, self._admitted = Intake(), Counter[bytes]()
         self._gates, self._ports, self._next_look = zmq.Poller(), dict[Any, int](), 0.0
         try:
-            self._listen(folder.address)
+            with _naming(f"agent {self._name} cannot listen on {folder.address}"):
+                self._listen(folder.address.resolved())
             for peer in self.peers.values():
-                peer.socket = self._caller(peer)
-                self._dial(peer)
+                with _naming(f"agent {self._name} cannot call agent {peer.name} at {peer.address}"):
+                    self._call(peer)
             self.beat()
         except BaseException:
             self._context.destroy(0)
@@ -111,12 +118,12 @@ class Mesh:
             if peer.gone:
                 continue
             if peer.dialled < long_ago and (peer.heard < long_ago or peer.stream.asked_to_redial):
-                self._dial(peer)
+                self._redial(peer)
             peer.stream.beat(deaf=peer.heard < long_ago)
             peer.stream.asked_to_redial = False
             peer.flush()
 
-    def keep_gate(self) -> None:
+    def guard_connections(self) -> None:
         """For a moment, answer ZeroMQ's questions about who may connect, and watch what the connections bring."""
         ready = dict(self._gates.poll(_PAUSE_MS))
         if monitors := ready.keys() - {self._gate}:  # first, so that no frame is taken from an unknown connection
@@ -127,7 +134,7 @@ class Mesh:
             self._admit(*self._gate.recv_multipart())
         if time.monotonic() > self._next_look:
             self._next_look = time.monotonic() + _PAUSE_MS / 2000
-            for host, size in self._intake.enforce():
+            for host, size in self._intake.enforce(len(self.peers)):
                 self.refuse("a flood", f"{size:,} bytes from {host} could not be taken, so its connection is closed")
 
     def _admit(self, version: bytes, request: bytes, _: bytes, origin: bytes, *credentials: bytes) -> None:
@@ -157,7 +164,7 @@ class Mesh:
         """Log the first few events of each kind, and then ever fewer, so that a flood cannot fill the disk."""
         self._logged[what] += 1
         if (count := self._logged[what]) <= 8 or count.bit_count() == 1:
-            _log.warning(f"agent {self._name} {what}: {why}" + f" ({count:,} such so far)" * (count > 8))
+            _log.warning(one_line(f"agent {self._name} {what}: {why}") + f" ({count:,} such so far)" * (count > 8))
 
     def _listen(self, address: Address) -> None:
         self._gate = self._context.socket(zmq.REP)
@@ -167,27 +174,29 @@ class Mesh:
         inbox.maxmsgsize, inbox.rcvhwm, inbox.rcvtimeo = 2 * FRAME_BYTES, _QUEUED_FRAMES, 2 * _PAUSE_MS
         self._gates.register(self._gate, zmq.POLLIN)
         self._monitor(inbox, zmq.EVENT_ACCEPTED | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_DISCONNECTED, address)
-        with _naming(f"agent {self._name} cannot listen on {address}"):
-            inbox.ipv6 = ":" in address.host
-            inbox.bind(f"tcp://{address if inbox.ipv6 else address._replace(host=socket.gethostbyname(address.host))}")
+        inbox.ipv6 = ":" in address.host
+        inbox.bind(f"tcp://{address}")
 
-    def _caller(self, peer: Peer) -> Any:
-        out = self._context.socket(zmq.PUSH)
+    def _call(self, peer: Peer) -> None:
+        out = peer.socket = self._context.socket(zmq.PUSH)
         out.curve_serverkey, out.curve_secretkey, out.curve_publickey = peer.key, self._secret, public_key(self._secret)
-        out.sndhwm, out.maxmsgsize, out.ipv6 = 0, FRAME_BYTES, ":" in peer.address.host
+        out.sndhwm, out.maxmsgsize = 8 * WINDOW_FRAMES, FRAME_BYTES
         out.reconnect_ivl, out.reconnect_ivl_max, out.linger = 20, 500, 0
+        with contextlib.suppress(OSError):  # the name may become known later
+            out.ipv6, peer.resolved = ":" in peer.address.resolved().host, True
         self._monitor(out, zmq.EVENT_CONNECTED, peer.address)  # it too would hold whatever it is sent
-        return out
+        out.connect(f"tcp://{peer.address}")
 
     def _monitor(self, watched: Any, events: int, address: Address) -> None:
         self._ports[monitor := watched.get_monitor_socket(events)] = address.port
         self._gates.register(monitor, zmq.POLLIN)
 
-    def _dial(self, peer: Peer) -> None:
+    def _redial(self, peer: Peer) -> None:
         with contextlib.suppress(zmq.ZMQError):  # there may be no connection to drop
             peer.socket.disconnect(f"tcp://{peer.address}")
-        with _naming(f"agent {self._name} cannot call agent {peer.name} at {peer.address}"):
-            peer.socket.connect(f"tcp://{peer.address}")
+        if not peer.resolved:  # ZeroMQ looks a name up in one family only
+            peer.socket.ipv6 = not peer.socket.ipv6
+        peer.socket.connect(f"tcp://{peer.address}")
         peer.dialled = time.monotonic()
 
 

@@ -5,9 +5,8 @@ import operator
 
 import numpy as np
 
-from ringbound.agents.network.folder import Folder
 from ringbound.agents.network.link import PeerLink, joined
-from ringbound.agents.network.shares import constraint_names, restricted, scopes
+from ringbound.agents.network.local_problem import LocalProblem, constraint_names, restricted, scopes
 from ringbound.engine.arrays import Ints
 from ringbound.engine.link import Halo
 from ringbound.engine.problem import Problem
@@ -20,29 +19,29 @@ class TeamPricing:
     """Every method is a total over the team, so all agents must call it at once.
 
     A shared constraint is counted by the holder whose name comes first. `counted` is the problem of those that fall to
-    this agent, and `counted_factors` their numbers in its folder. Assignments are those of `solved`, in which diagrams
-    may have been expanded.
+    this agent, and `counted_factors` their numbers in its local problem. Assignments are those of `solved`, in which
+    diagrams may have been expanded.
     """
 
-    def __init__(self, link: PeerLink, folder: Folder, solved: Problem, units: Units) -> None:
-        problem, owners, self._link = folder.problem, folder.owners, link
-        self.counted_factors = folder.counted_factors
+    def __init__(self, link: PeerLink, local: LocalProblem, solved: Problem, units: Units) -> None:
+        problem, owners, self._link = local.problem, local.owners, link
+        self.counted_factors = local.counted_factors
         counted = restricted(problem, range(len(owners)), self.counted_factors, constraint_names(problem))
-        self.counted, self.own = in_units(counted, units), folder.own_variables
+        self.counted, self.own = in_units(counted, units), local.own_variables
         self._degree = int(np.bincount(problem.scope_variables, minlength=len(owners))[self.own].max())
         index = {name: variable for variable, name in enumerate(solved.variables)}
         self._sources = [index[problem.variables[variable]] for variable in self.own]
 
         outgoing, incoming = dict[str, set[int]](), dict[str, set[int]]()
-        for scope, counter in zip(scopes(problem), map(min, folder.holders), strict=True):
+        for scope, counter in zip(scopes(problem), map(min, local.holders), strict=True):
             for variable in scope:
-                if owners[variable] == folder.name != counter:
+                if owners[variable] == local.name != counter:
                     outgoing.setdefault(counter, set()).add(variable)
-                elif counter == folder.name != owners[variable]:
+                elif counter == local.name != owners[variable]:
                     incoming.setdefault(owners[variable], set()).add(variable)
 
         def by_number(shares: dict[str, set[int]]) -> list[tuple[int, Ints]]:
-            number, name_of = link.office.names.index, problem.variables.__getitem__
+            number, name_of = link.dispatcher.names.index, problem.variables.__getitem__
             return [(number(other), np.array(sorted(some, key=name_of))) for other, some in shares.items()]
 
         self._halo = Halo(by_number(outgoing), by_number(incoming))

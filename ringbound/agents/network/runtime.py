@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Generator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -25,6 +26,7 @@ from ringbound.errors import UsageError, import_extra, look_up
 DEFAULT_TIMEOUT = 15.0
 _MOST_AGENTS = 256
 _ITERATIONS_AHEAD = 3
+_SECONDS_TO_START = 60.0  # and one more for each agent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,8 +72,14 @@ def require_timeout(seconds: float) -> None:
         raise UsageError(f"the timeout must be a finite number of seconds above 0, not {seconds}")
 
 
+def _import_path() -> list[str]:
+    """This process's own, but with the working folder last, so that a file there cannot stand in for a library."""
+    here, package = os.getcwd(), str(Path(__file__).parents[3])
+    return sorted(map(os.path.abspath, sys.path), key=lambda entry: entry == here != package)
+
+
 class _Children:
-    """The agents' processes. Each ends when its standard input closes, and so never outlives this one."""
+    """The agents' processes. Each ends when it can no longer report, and so never outlives this one."""
 
     def __init__(self, names: list[str]) -> None:
         self._names, self._processes = names, list[Any]()
@@ -81,19 +89,21 @@ class _Children:
         self._readers, self._closing, self._excused = list[threading.Thread](), False, 0.0
 
     def start(self, orders: list[tuple[Any, ...]]) -> None:
+        from ringbound.agents.dask.connections import pickled
         from ringbound.agents.network import worker
+        from ringbound.agents.network.limits import reserve_descriptors
 
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-        command, pipe = [sys.executable, "-m", worker.__name__], subprocess.PIPE
-        for me in range(len(orders)):  # in sessions of their own, so that Ctrl-C reaches this process only
+        reserve_descriptors(2 * len(orders) + 32, f"starting {len(orders)} agents")
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(_import_path())}
+        command, pipe = [sys.executable, "-P", "-m", worker.__name__], subprocess.PIPE
+        self._unstarted = set(range(len(orders)))
+        for me, order in enumerate(orders):  # in sessions of their own, so that Ctrl-C reaches this process only
             self._processes.append(
                 subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
             )
-            self._readers.append(threading.Thread(target=self._read, args=(me,), daemon=True))
+            self._readers.append(threading.Thread(target=self._read, args=(me, pickled(order)), daemon=True))
             self._readers[me].start()
-        for process, order in zip(self._processes, orders, strict=True):
-            with contextlib.suppress(BrokenPipeError):  # which its reader reports
-                worker.write_note(process.stdin, *order)
+        self._start_deadline = time.monotonic() + _SECONDS_TO_START + len(orders)
 
     def notes(self, clock: Clock) -> list[Any]:
         """The next note of each agent."""
@@ -101,6 +111,8 @@ class _Children:
             with contextlib.suppress(queue.Empty):
                 self._file(*self._inbox.get(timeout=0.1), clock)
             clock.check()
+            if time.monotonic() > self._start_deadline and (late := self._unstarted.copy()):
+                raise RunFailed(f"the process of agent {self._names[min(late)]} hangs while Python starts")
         for room in self._room:
             room.release()
         notes = [notes.popleft() for notes in self._notes]
@@ -118,9 +130,17 @@ class _Children:
             with contextlib.suppress(BrokenPipeError), process:
                 pass
 
-    def _read(self, me: int) -> None:
-        from ringbound.agents.network.worker import read_note
+    def _read(self, me: int, order: bytes) -> None:
+        from ringbound.agents.network.worker import START_MARK, read_note
 
+        process = self._processes[me]
+        with contextlib.suppress(OSError), process.stdin:  # if the process has died, reading says so below
+            for line in process.stdout:
+                print(line.removesuffix(START_MARK).decode(errors="replace"), end="", file=sys.stderr)
+                if line.endswith(START_MARK):
+                    break
+            self._unstarted.discard(me)
+            process.stdin.write(order)
         while not self._closing:
             self._inbox.put((me, data := read_note(self._processes[me].stdout)))
             if data is None:

@@ -1,21 +1,24 @@
 """An agent's folder on disk: `agent.yaml`, its keys, and its constraints in any format that Ringbound reads."""
 
+import contextlib
+import itertools
 import json
 import logging
 import os
 import re
 import shutil
 import tempfile
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ringbound.agents.network.addresses import Address
-from ringbound.agents.network.folder import Folder, Neighbour, Places
+from ringbound.agents.network.folder import Folder, Neighbour, with_stated_owners
 from ringbound.agents.network.keys import parse_key, read_secret, write_keys
-from ringbound.agents.network.shares import constraint_names, fingerprint
+from ringbound.agents.network.local_problem import Places, constraint_names, fingerprint
+from ringbound.engine import interrupts
+from ringbound.engine.files import naming
 from ringbound.engine.problem import Problem
 from ringbound.errors import InputError, UsageError, unknown_name
 from ringbound.formats import load, save
@@ -26,7 +29,7 @@ from ringbound.formats.writing import fitted
 
 VERSION = 1
 AGENT_FILE = "agent.yaml"
-_UNFIT_FOR_A_FOLDER = r'^[.-]|[ .]$|[/\\:*?"<>|]|(?<=^.{60}).+'
+_UNFIT_FOR_A_FOLDER = r'^[.-]|[ .]$|[/\\:*?"<>|]|(?<=^.{60}).+|(?i:^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$)))'
 
 
 def read_folder(path: FilePath, problem: Problem | None = None) -> Folder:
@@ -39,6 +42,8 @@ def read_folder(path: FilePath, problem: Problem | None = None) -> Folder:
     neighbours = {other: _neighbour(other, node) for other, node in _entries(fields.get("neighbours"), "neighbours")}
     if problem is None:
         problem = load(Path(path) / (fields["problem"].text("problem") if "problem" in fields else "problem.yaml"))
+    else:
+        neighbours = with_stated_owners(neighbours, problem)
     if "cap" in fields:
         with fields["cap"].blamed("cap"):
             problem = replace(problem, cap=_number(fields["cap"]))
@@ -62,28 +67,53 @@ def read_addresses(path: FilePath, names: Collection[str]) -> dict[str, Address]
 
 
 def write_folders(folders: Sequence[Folder], path: FilePath) -> list[Path]:
-    """Write all or none, each in a new folder inside `path`."""
-    names = fitted((folder.name for folder in folders), _UNFIT_FOR_A_FOLDER, "agent names", [])
-    targets = [Path(path) / name for name in names]
+    """Write each in a new folder inside `path`. After a failure or an interruption nothing is left."""
+    path, targets = Path(path), [Path(path) / name for name in _folder_names([folder.name for folder in folders])]
     for target in filter(os.path.lexists, targets):
         raise InputError(str(target), None, "it exists already, and an agent's keys are never overwritten")
-    Path(path).mkdir(parents=True, exist_ok=True)
-    draft = Path(tempfile.mkdtemp(prefix=".", dir=path))
+    new_parents = [each for each in (path, *path.parents) if not os.path.lexists(each)]
+    made: list[Path] = []
     try:
-        for folder, name in zip(folders, names, strict=True):
-            _write(folder, draft / name)
-        for target in targets:
-            (draft / target.name).rename(target)
-    finally:
-        shutil.rmtree(draft)
+        with naming(path):
+            with interrupts.deferred():
+                path.mkdir(parents=True, exist_ok=True)
+                made.append(draft := Path(tempfile.mkdtemp(prefix=".", dir=path)))
+            for folder, target in zip(folders, targets, strict=True):
+                _write(folder, draft / target.name)
+            with interrupts.deferred():
+                for target in targets:
+                    made.append((draft / target.name).rename(target))
+                draft.rmdir()
+    except BaseException:
+        with interrupts.deferred(), contextlib.suppress(OSError):
+            for each in made:
+                shutil.rmtree(each, ignore_errors=True)
+            for parent in filter(os.path.isdir, new_parents):
+                parent.rmdir()
+        raise
     return targets
+
+
+def _folder_names(agents: Sequence[str]) -> list[str]:
+    """Names that differ on every file system. Those of most laptops ignore case, and how an accent is encoded."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFD", name.casefold())
+
+    names, seen = fitted(agents, _UNFIT_FOR_A_FOLDER, "agent names", []), set[str]()
+    taken = set(map(folded, names))
+    for index, name in enumerate(names):
+        if folded(name) in seen:
+            names[index] = next(new for k in itertools.count(2) if folded(new := f"{name}_{k}") not in taken)
+            taken.add(folded(names[index]))
+        seen.add(folded(name))
+    return names
 
 
 def _write(folder: Folder, path: Path) -> None:
     path.mkdir(0o700)
     write_keys(path, folder.secret)
-    agents, file = list(dict.fromkeys(folder.owners)), path / "problem.yaml"
-    problem = replace(folder.problem, cap=None, agents=agents, owners=np.array(list(map(agents.index, folder.owners))))
+    problem, file = replace(folder.with_owners, cap=None), path / "problem.yaml"
     if not _survives(problem, file):
         file.unlink(missing_ok=True)
         save(problem, file := path / "problem.npz")

@@ -1,6 +1,7 @@
 """One of the processes that `Processes` starts. It reads orders on standard input, and reports on standard output."""
 
 import contextlib
+import itertools
 import logging
 import math
 import os
@@ -10,8 +11,8 @@ import time
 from typing import Any, BinaryIO
 
 from ringbound.agents.dask.connections import pickled, unpickled
-from ringbound.agents.network.assembly import assemble
 from ringbound.agents.network.events import EventLink
+from ringbound.agents.network.meeting import assemble, meet
 from ringbound.agents.network.session import Session, compiling_if_large
 from ringbound.agents.transport.splitting import own_share
 from ringbound.engine.clock import compilation
@@ -20,6 +21,8 @@ from ringbound.engine.runtime import Progress
 from ringbound.errors import UsageError
 
 TICK_SECONDS = 0.1
+START_MARK = b"\0ringbound worker\0\n"  # what comes before it was printed while Python started
+_EMPTY_NOTE = bytes(8)
 
 
 def write_note(pipe: BinaryIO, *note: Any) -> None:
@@ -30,28 +33,33 @@ def write_note(pipe: BinaryIO, *note: Any) -> None:
 
 
 def read_note(pipe: BinaryIO) -> bytes | None:
-    length = int.from_bytes(pipe.read(8))
-    return data if length and len(data := pipe.read(length)) == length else None
+    """None when the pipe has closed. Notes of length 0 are passed over."""
+    while (header := pipe.read(8)) == _EMPTY_NOTE:
+        pass
+    length = int.from_bytes(header)
+    return data if len(header) == 8 and len(data := pipe.read(length)) == length else None
 
 
 def main() -> None:
     reports = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # for whatever an algorithm prints
+    reports.write(START_MARK)
+    reports.flush()
     logging.getLogger("ringbound").setLevel(logging.ERROR)
-    if (orders := read_note(sys.stdin.buffer)) is None:
+    if not (orders := sys.stdin.buffer.read()):
         return
-    for watch, arguments in ((_end_with_parent, ()), (_tell_of_compiling, (reports,))):
-        threading.Thread(target=watch, args=arguments, daemon=True).start()
+    threading.Thread(target=_keep_in_touch, args=(reports,), daemon=True).start()
     folder, planning, timeout, program, seed, certify, semiring = unpickled(orders)
 
     def work(link: EventLink) -> None:
         def report(progress: Progress) -> None:
-            with link.office.resting():
+            with link.dispatcher.resting():
                 write_note(reports, "progress", own_share(part, progress), link.messages, link.bytes)
 
-        part, link.report = assemble(link, folder, {}, semiring).part, report
+        meet(link, folder, {})
+        part, link.report = assemble(link, folder.local, semiring).part, report
         write_note(reports, "ready", part.own_ids)
-        for progress in program(Network(part, link, link.office.clock, seed, 1, certify)):
+        for progress in program(Network(part, link, link.dispatcher.clock, seed, 1, certify)):
             report(progress)
 
     session = Session(folder, planning, timeout, math.inf)
@@ -64,15 +72,19 @@ def main() -> None:
             write_note(reports, "end", reason)
 
 
-def _tell_of_compiling(reports: BinaryIO) -> None:
-    while True:
-        time.sleep(TICK_SECONDS)
-        if compilation.since is not None:
-            write_note(reports, "compiling")
+def _keep_in_touch(reports: BinaryIO) -> None:
+    """Tell the parent of compiling, and end when it has gone, which a failed write shows.
 
-
-def _end_with_parent() -> None:
-    os.read(0, 1)
+    Waiting on standard input would show that too, but on Windows it blocks libraries that are being loaded.
+    """
+    with contextlib.suppress(OSError):
+        for tick in itertools.count():
+            time.sleep(TICK_SECONDS)
+            if compilation.since is not None:
+                write_note(reports, "compiling")
+            elif tick % 5 == 0:
+                reports.write(_EMPTY_NOTE)
+                reports.flush()
     os._exit(0)
 
 

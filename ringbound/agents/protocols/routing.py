@@ -1,9 +1,12 @@
 """How agents that know only their neighbours find the tree behind totals, and the way to everyone else."""
 
+import itertools
+
 import numpy as np
 
 from ringbound.agents.transport.messaging import Channel, Messenger
 from ringbound.engine.arrays import Array
+from ringbound.engine.patterns.received import require
 
 FULL_TABLE = 500  # routes; without a limit, n agents could need n * n
 
@@ -36,14 +39,16 @@ class Router:
             link.post(host, channel, None)
         self._echo(channel, dict(link.take(channel) for _ in others))
 
-    def join_shallow_tree(self) -> None:
+    def join_shallow_tree(self, agents: int) -> None:
         """The same in rounds, whatever the delays: an agent's parent is its lowest contact that is nearer to agent 0.
 
         In each round an agent tells its contacts that it has not been reached, or else for the last time, by whom.
         """
         link, channel = self._link, self._link.channel("tree")
         parents: dict[int, int] = {}
+        rounds = itertools.count()
         while link.me and not parents:
+            require(next(rounds) <= agents, "it is never reached by the tree")
             for host in self._contacts:
                 link.send(host, "tree", None, "reached")
             parents = {h: p for h in self._contacts if (p := link.receive(h, "tree", "reached")) is not None}
@@ -51,8 +56,11 @@ class Router:
         for host in self._contacts:
             link.send(host, "tree", link.me if link.parent is None else link.parent, "reached")
         for host in self._contacts:
-            while parents.get(host) is None:
+            for _ in range(agents + 1):
+                if parents.get(host) is not None:
+                    break
                 parents[host] = link.receive(host, "tree", "reached")
+            require(parents[host] is not None, "it is never reached by the tree")
         self._echo(channel, dict(link.take(channel) for parent in parents.values() if parent == link.me))
 
     def _echo(self, channel: Channel, answers: dict[int, Array | None]) -> None:

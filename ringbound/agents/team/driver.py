@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NoReturn
 
-from ringbound.agents.network.assembly import Share
 from ringbound.agents.network.ending import Cause, Reason
 from ringbound.agents.network.events import EventLink
 from ringbound.agents.network.link import joined
+from ringbound.agents.network.meeting import Share
 from ringbound.agents.network.session import Contradiction
 from ringbound.agents.team.guarantees import team_guarantee
 from ringbound.engine.driver import Driver, Limits
@@ -40,7 +40,7 @@ class TeamDriver(Driver):
         threads: int,
         watch: Callable[[Point], None],
     ) -> None:
-        clock = link.office.clock
+        clock = link.dispatcher.clock
         super().__init__(share.problem, algorithm, (_ for _ in ()), limits, clock, pricing=share.pricing)
         self.net = Network(share.part, link, clock, seed, threads)
         self._link, self._share, self._watch = link, share, watch
@@ -89,12 +89,12 @@ class TeamDriver(Driver):
         news = improved or self._assignment is not before or progress.statistics or progress.note
         self._answers.append((self._iterations, self._metrics, self._answer() if news else self._answers[-1][2]))
         self._stopped = self._vote(wish)
-        link.office.settle(self._iterations)
+        link.dispatcher.settle(self._iterations)
         if self._stopped:
             raise _Stop
         if improved:
             self._history.append(self._point())
-            with link.office.resting():
+            with link.dispatcher.resting():
                 self._watch(self._history[-1])
 
     def _vote(self, wish: Stop | None) -> Stop | None:

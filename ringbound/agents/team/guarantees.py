@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.agents.network.assembly import Share
+from ringbound.agents.network.ending import one_line
 from ringbound.agents.network.link import PeerLink, joined
-from ringbound.agents.network.shares import scopes
+from ringbound.agents.network.local_problem import scopes
+from ringbound.agents.network.meeting import Share
 from ringbound.engine.algebra.building import listed
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem import Problem
@@ -45,10 +46,10 @@ def team_guarantee(link: PeerLink, share: Share, assignment: Ints, **reached: An
     own = share.part.own_ids.tolist(), _outlines(share, share.pricing.values(assignment)), [largest_cost(counted)]
     with link.setting_up():
         whole = link.gather("outline", own, lambda one, other: tuple(map(operator.add, one, other)))
-        with link.office.resting():
+        with link.dispatcher.resting():
             found = (None, "") if link.me else _bound(*whole, share.problem.units.step, **reached)
         cost, reason = link.broadcast("outline", found)
-    return None if cost is None else float(cost), str(reason)
+    return None if cost is None else float(cost), one_line(str(reason))
 
 
 def _outlines(share: Share, values: Ints) -> list[Outline]:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ringbound.agents.network.addresses import Address
-from ringbound.agents.network.assembly import assemble
 from ringbound.agents.network.ending import Cause, Reason
 from ringbound.agents.network.events import EventLink
-from ringbound.agents.network.folder import Folder
+from ringbound.agents.network.folder import Folder, with_stated_owners
 from ringbound.agents.network.keys import make_key
+from ringbound.agents.network.local_problem import constraint_names, in_pieces, rejoined, restricted
+from ringbound.agents.network.meeting import assemble, meet
 from ringbound.agents.network.runtime import DEFAULT_TIMEOUT, require_timeout
 from ringbound.agents.network.session import Session
-from ringbound.agents.network.shares import constraint_names, in_pieces, rejoined, restricted
 from ringbound.agents.network.storage import read_folder
 from ringbound.agents.team.driver import TeamDriver
 from ringbound.agents.team.terms import is_built_in, terms_of
@@ -79,7 +79,7 @@ class Member:
     def model(self) -> Model:
         """A change to a constraint that neighbours share must be made by them too."""
         if self._model is None:
-            self._model = Model.from_problem(rejoined(self.folder.problem))
+            self._model = Model.from_problem(rejoined(self.folder.with_owners))
         return self._model
 
     def solve(
@@ -105,7 +105,7 @@ class Member:
         if threads < 1:
             raise UsageError(f"the number of threads must be at least 1, not {threads}")
         (limits, notes), seed = Limits.of(time_limit, iterations, gap, cycles).without_cycles("network"), seed % 2**32
-        folder, plan = replace(self.folder, problem=self._problem(semiring)), look_up("planning", planning, PLANNINGS)
+        folder, plan = self._posed(semiring), look_up("planning", planning, PLANNINGS)
         chosen = _chosen(algorithm, folder.problem)
         program, terms = chosen.program(parameters or {}), terms_of(chosen, parameters or {}, seed=seed, planning=plan)
         driver: TeamDriver | None = None
@@ -113,7 +113,8 @@ class Member:
         def work(link: EventLink) -> None:
             nonlocal driver
             link.built_in = is_built_in(chosen.function)
-            share = assemble(link, folder, terms, expand=not chosen.wide)
+            meet(link, folder, terms)
+            share = assemble(link, folder.local, expand=not chosen.wide)
             driver = TeamDriver(link, share, chosen.name, limits, seed, threads, watch)
             driver.drive(program)
 
@@ -123,7 +124,7 @@ class Member:
             raise session.refusal or UsageError(reason.text)
         nothing = Result(folder.problem, chosen.name, "unknown", None, None, None, 0, 0.0)
         result = _own(folder, driver.agreed(session.settled, reason) if driver else nothing, reason)
-        result = replace(result, notes=(*notes, *result.notes))
+        result = replace(result, notes=(*notes, *folder.notes, *result.notes))
         self._last = result.assignment or self._last
         if session.interrupted:
             raise Interrupted(result)
@@ -134,7 +135,8 @@ class Member:
         if self._session:
             self._session.stop()
 
-    def _problem(self, semiring: Semiring | str | None) -> Problem:
+    def _posed(self, semiring: Semiring | str | None) -> Folder:
+        """The folder with the model as it stands, and the last answer as its start."""
         problem = filed = self.folder.problem
         if self._model is not None:
             problem = in_pieces(self._model.problem())
@@ -145,7 +147,11 @@ class Member:
             for v, name in enumerate(problem.variables)
         ]
         problem = replace(problem, initial=np.array(positions, np.int64))
-        return problem if semiring is None else problem.with_semiring(semiring)
+        problem = problem if semiring is None else problem.with_semiring(semiring)
+        neighbours = self.folder.neighbours
+        if self._model is not None:
+            neighbours = with_stated_owners(neighbours, problem)
+        return replace(self.folder, problem=problem, neighbours=neighbours)
 
 
 def _chosen(algorithm: str | Rule | None, problem: Problem) -> Algorithm:
@@ -161,8 +167,8 @@ def _chosen(algorithm: str | Rule | None, problem: Problem) -> Algorithm:
 def _own(folder: Folder, result: Result, reason: Reason) -> Result:
     """The result on the agent's own variables, with the reason why the team stopped."""
     problem, index = folder.problem, {name: variable for variable, name in enumerate(result.problem.variables)}
-    own = folder.own_variables
-    private = [factor for factor, holders in enumerate(folder.holders) if len(holders) == 1]
+    own = folder.local.own_variables
+    private = [factor for factor, holders in enumerate(folder.local.holders) if len(holders) == 1]
     return replace(
         result,
         problem=in_units(restricted(problem, own, private, constraint_names(problem)), result.problem.units),

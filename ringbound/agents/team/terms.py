@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from ringbound.agents.network.shares import digest
+from ringbound.agents.network.local_problem import digest
 from ringbound.algorithms.registry import Algorithm
 from ringbound.engine.rules.definition import Formula, Rule
 
 
 def terms_of(algorithm: Algorithm, parameters: Mapping[str, Any], **others: Any) -> dict[str, str]:
-    """A parameter that is left out equals its default. A user's code is known by a digest of its source."""
+    """A parameter that is left out equals its default. Code is known by a digest of its source."""
     defaults = {name: parameter.default for name, parameter in algorithm.parameters.items()}
     given = defaults | algorithm.program(parameters).args[0].keywords  # type: ignore[attr-defined]
     terms = {"version": version("ringbound"), "algorithm": algorithm.name + _source(algorithm.function)}
@@ -34,10 +34,9 @@ def _words(value: Any) -> str:
 
 
 def _source(function: Any) -> str:
-    """Ringbound's own functions go by its version, and by the rules that they wrap."""
-    if is_built_in(function):
-        wrapped = inspect.getclosurevars(function).nonlocals.values() if inspect.isfunction(function) else ()
-        return "".join(f" of {_words(inner)}" for inner in wrapped if isinstance(inner, Formula))
+    """A digest of a function's source, and the formulas that it wraps."""
+    words = ""
     with contextlib.suppress(OSError, TypeError):
-        return f" (source {digest(inspect.getsource(function).encode()).hex()[:12]})"
-    return ""
+        words = f" (source {digest(inspect.getsource(function).encode()).hex()[:12]})"
+    wrapped = inspect.getclosurevars(function).nonlocals.values() if inspect.isfunction(function) else ()
+    return words + "".join(f" of {_words(inner)}" for inner in wrapped if isinstance(inner, Formula))

@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields, replace
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle  # type: ignore[import-untyped]
 
@@ -21,7 +21,7 @@ from ringbound.errors import RingboundError, UsageError, import_extra
 from ringbound.semiring import SEMIRINGS, Semiring
 from ringbound.studies.comparison.runs import Run, Task, cause
 
-_SECONDS_TO_JOIN = 15
+_SECONDS_TO_JOIN, _SECONDS_BETWEEN_CHECKS = 15, 0.5
 _DIED = 'a worker process died; a script must call this under `if __name__ == "__main__":`, or memory ran out'
 
 
@@ -39,25 +39,16 @@ class Workers:
         self.parallel = jobs > 1 or place != "processes"
         self._jobs, self._place, self._done = jobs, place, done
         self._stack = ExitStack()
-        self._executor: Executor | None = None
+        self._pool: _WorkerPool | None = None
         self._pending: dict[Future[bytes], Task] = {}
+        self._has_started, self._lost_for_good = False, ""  # why no new workers can be had
 
     def submit(self, task: Task) -> None:
         """Returns when there is room for another task."""
         if not self.parallel:
             self._done(task.perform())
             return
-        if self._executor is None:
-            starting = _processes(self._jobs) if self._place == "processes" else _dask(self._jobs, self._place)
-            self._executor = self._stack.enter_context(starting)
-        try:
-            packed = _packed(task)
-            with interrupts_held():  # this may start a worker
-                self._pending[self._executor.submit(_perform, packed)] = task
-        except BrokenExecutor:
-            self._done(Run(*task.key, None, _DIED))
-        except (pickle.PicklingError, TypeError) as error:
-            self._done(Run(*task.key, None, f"it cannot be sent to a worker: {error}"))
+        self._hand_over(task)
         if len(self._pending) >= 2 * self._jobs:
             self.collect()
 
@@ -66,27 +57,84 @@ class Workers:
         return bool(self._pending)
 
     def collect(self) -> None:
-        """Wait for at least one run."""
-        for future in wait(self._pending, return_when=FIRST_COMPLETED).done:
-            task = self._pending.pop(future)
+        """Wait for at least one run.
+
+        When a worker dies, nothing shows which run killed it. So the unfinished runs are made again on new workers,
+        each alone, and only one that kills its worker then has failed.
+        """
+        if not self._pending:
+            return
+        assert self._pool is not None
+        broken = False
+        while not (ended := wait(self._pending, _SECONDS_BETWEEN_CHECKS, FIRST_COMPLETED).done) and not broken:
+            broken = self._pool.has_lost_workers()
+        for future in ended:
             try:
                 run: Run = pickle.loads(future.result())
+            except self._pool.death:
+                broken = True
+                continue
             except Exception as error:
-                run = Run(*task.key, None, _DIED if isinstance(error, BrokenExecutor) else cause(error))
+                run = Run(*self._pending[future].key, None, cause(error))
+            task = self._pending.pop(future)
             self._done(replace(run, result=run.result and replace(run.result, problem=task.posed)))
+        if broken:
+            self._recover()
 
     def close(self) -> None:
         """End the workers, with any runs that they are making."""
-        self._executor, self._pending = None, {}
+        self._pool, self._pending = None, {}
         self._stack.close()
+
+    def _start(self) -> None:
+        starting = _processes(self._jobs) if self._place == "processes" else _dask(self._jobs, self._place)
+        try:
+            self._pool, self._has_started = self._stack.enter_context(starting), True
+        except RingboundError as error:
+            if not self._has_started:
+                raise
+            self._lost_for_good = str(error)  # which must not cost the runs made so far
+
+    def _hand_over(self, task: Task) -> None:
+        if self._pool is None and not self._lost_for_good:
+            self._start()
+        if self._pool is None:
+            self._done(Run(*task.key, None, self._lost_for_good))
+            return
+        try:
+            packed = _packed(task)
+            with interrupts_held():  # this may start a worker
+                self._pending[self._pool.executor.submit(_perform, packed)] = task
+        except BrokenExecutor as error:
+            self._pending[future := Future[bytes]()] = task
+            future.set_exception(error)
+        except (pickle.PicklingError, TypeError) as error:
+            self._done(Run(*task.key, None, f"it cannot be sent to a worker: {error}"))
+
+    def _recover(self) -> None:
+        suspects = list(self._pending.values())
+        self.close()
+        if len(suspects) == 1:
+            self._done(Run(*suspects.pop().key, None, _DIED))
+        for task in suspects:
+            self._hand_over(task)
+            self.collect()
+
+
+class _WorkerPool(NamedTuple):
+    """A dead worker shows as the error `death` of a task, or else by `has_lost_workers`."""
+
+    executor: Executor
+    death: type[Exception]
+    has_lost_workers: Callable[[], bool]
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[Executor]:
+def _processes(count: int) -> Iterator[_WorkerPool]:
     context = multiprocessing.get_context("spawn")  # a fork would copy the locks of running threads
     lifeline, held = context.Pipe(duplex=False)
     with lifeline, ProcessPoolExecutor(count, context, _serve, (lifeline,)) as executor, held:
-        yield executor
+        yield _WorkerPool(executor, BrokenExecutor, lambda: False)
 
 
 def _serve(lifeline: Connection) -> None:
@@ -102,16 +150,18 @@ def _serve(lifeline: Connection) -> None:
 
 
 @contextmanager
-def _dask(count: int, place: str) -> Iterator[Executor]:
+def _dask(count: int, place: str) -> Iterator[_WorkerPool]:
     distributed = import_extra("distributed", "dask")
+    least = count if place == "dask" else 1  # nobody restarts the workers of our own cluster
     with ExitStack() as stack:
         address = stack.enter_context(local_cluster(count)) if place == "dask" else place
         try:
             client = stack.enter_context(distributed.Client(address, timeout=_SECONDS_TO_JOIN, set_as_default=False))
-            client.wait_for_workers(1, timeout=_SECONDS_TO_JOIN)
+            client.wait_for_workers(least, timeout=_SECONDS_TO_JOIN)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise RingboundError(f"cannot get workers from the scheduler at {address}: {error}") from error
-        yield client.get_executor(pure=False)
+        executor = client.get_executor(pure=False)
+        yield _WorkerPool(executor, distributed.KilledWorker, lambda: len(client.nthreads()) < least)
 
 
 def _perform(packed: bytes) -> bytes:

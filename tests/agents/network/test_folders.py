@@ -2,15 +2,18 @@
 
 import json
 import shutil
+import socket
 import stat
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from teams import folders, members, one_answer, outcome, solve_all, started, together
 
 from ringbound import InputError, Member, Model, Problem, UsageError, load, solve, wide
-from ringbound.agents.network.addresses import free_addresses
+from ringbound.agents.network import storage
+from ringbound.agents.network.addresses import Address, free_addresses
 from ringbound.agents.network.storage import read_folder
 from ringbound.engine.rules.loading import load_rule
 
@@ -47,6 +50,49 @@ def test_names_and_values_stay_as_they_are(tmp_path):
     assert {path.parent for path in folders(problem, tmp_path / "a")} == {tmp_path / "a"}
     assert one_answer(problem, solve_all(members(problem, tmp_path / "b"), "dpop")) == {"../x": "a b", 'é: "y"': None}
     assert solve_all(members(replace(problem, cap=3.5), tmp_path / "c"), "dpop")[1].status == "infeasible"
+
+
+def test_folders_differ_where_case_and_accents_do_not_count(tmp_path):
+    names = ["A", "a", "a_2", "\u00e9", "e\u0301", "nul", "Com1.x", "console"]
+    paths = folders(Problem.from_tables([2] * 8, [], names=names), tmp_path)
+    assert [path.name for path in paths] == ["A", "a_3", "a_2", "\u00e9", "e\u0301_2", "_nul", "_Com1.x", "console"]
+    assert [read_folder(path).name for path in paths] == names
+
+
+@pytest.mark.parametrize("step", ["_write", "Path.rename"])
+def test_a_stopped_split_leaves_nothing(step, tmp_path, monkeypatch):
+    owner, name = (Path, "rename") if "." in step else (storage, step)
+    real = getattr(owner, name)
+
+    def stopping(first, path):
+        if path.name == "cafe":
+            raise KeyboardInterrupt
+        return real(first, path)
+
+    monkeypatch.setattr(owner, name, stopping)
+    with pytest.raises(KeyboardInterrupt):
+        folders(DELIVERY, tmp_path / "new" / "team")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(("hosts", "chosen"), [(["::1"], "[::1]:7001"), (["::1", "127.0.0.1"], "127.0.0.1:7001")])
+def test_a_name_stands_for_its_ipv6_address_if_it_has_no_other(hosts, chosen, monkeypatch):
+    found = [(socket.AF_INET6 if ":" in host else socket.AF_INET, 0, 0, "", (host, 7001)) for host in hosts]
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: found)
+    assert str(Address.parse("bakery.example:7001").resolved()) == chosen
+
+
+def test_owners_in_a_model_hold_unless_the_folder_says_otherwise(tmp_path):
+    paths = folders(Problem.from_tables([2, 2], [([0, 1], np.eye(2))], names=["ann", "bo"]), tmp_path)
+    models = Model(), Model()
+    for model in models:
+        model.variable("ann", 2, owner="cy")
+        model.variable("bo", 2)
+        model.variable("extra", 2, owner="bo")
+        model.add(["ann", "extra"], [[5, 2], [3, 4]], name="shared")
+    ann, bo = solve_all([Member(path, model) for path, model in zip(paths, models, strict=True)], "dpop")
+    assert (ann.value, ann.assignment, bo.assignment) == (2, {"ann": 0}, {"bo": 0, "extra": 1})
+    assert ann.notes == ("The problem gives 'ann' to cy, but by agent.yaml it is ann's, and that holds.",)
 
 
 def test_a_folder_of_version_1_opens(tmp_path):

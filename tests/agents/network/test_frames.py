@@ -3,13 +3,14 @@
 import contextlib
 import random
 import tracemalloc
+from collections import deque
 
 import numpy as np
 import pytest
 
 from ringbound import Factor
 from ringbound.agents.network.ending import Cause, Ending, Reason
-from ringbound.agents.network.frames import FRAME_BYTES, OtherVersion, Oversized, Stream
+from ringbound.agents.network.frames import FRAME_BYTES, WINDOW_BYTES, FrameStream, OtherVersion, Oversized
 from ringbound.agents.transport.messaging import Channel
 from ringbound.agents.transport.wire import decode, encode
 from ringbound.engine.patterns.received import Malformed
@@ -27,7 +28,7 @@ def carry(sender, receiver, keep=lambda: True):
 
 
 def met(**options):
-    one, other = Stream(b"11111111"), Stream(b"22222222", **options)
+    one, other = FrameStream(b"11111111"), FrameStream(b"22222222", **options)
     one.beat()
     for _ in range(2):
         carry(one, other), carry(other, one)
@@ -47,7 +48,7 @@ def damaged(data, source):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_lost_frames_lose_and_repeat_nothing(seed):
-    source, one, other = random.Random(seed), Stream(b"11111111"), Stream(b"22222222")
+    source, one, other = random.Random(seed), FrameStream(b"11111111"), FrameStream(b"22222222")
     messages = [source.randbytes(source.choice([1, 50, 50, FRAME_BYTES, 3 * FRAME_BYTES])) for _ in range(30)]
     unsent, arrived = messages[::-1], []
     while unsent or not one.delivered:
@@ -59,10 +60,32 @@ def test_lost_frames_lose_and_repeat_nothing(seed):
     assert arrived == messages and one.unconfirmed_bytes == 0
 
 
+@pytest.mark.parametrize("drops", [[20], [20, 21, 90, 200]])
+def test_a_drop_on_a_slow_link_costs_one_copy_of_what_was_unconfirmed(drops):
+    """The link carries one frame of the message in each tick, and both ends beat all the time."""
+    (one, other), link, carried, arrived, message = met(), deque(), 0, None, bytes(8_000_000)
+    one.send(message)
+    for tick in range(10_000):
+        one.beat(), other.beat()
+        link += one.outbox
+        one.outbox.clear()
+        assert sum(map(len, link)) < 2.2 * WINDOW_BYTES
+        while link:
+            carried += len(frame := link.popleft())
+            if tick not in drops:
+                arrived = other.hear(frame)[1] or arrived
+            if len(frame) > 100:
+                break
+        carry(other, one)
+        if one.delivered and not link:
+            break
+    assert arrived == message and carried < len(message) + len(drops) * 1.1 * WINDOW_BYTES
+
+
 def test_frames_of_another_run_count_for_nothing():
     one, _ = met()
     one.send(b"old")
-    restarted = Stream(b"33333333")
+    restarted = FrameStream(b"33333333")
     assert restarted.hear(one.outbox[-1]) == (False, None) and not restarted.met
     assert one.hear(restarted.outbox[-1]) == (False, None)
 
@@ -70,8 +93,8 @@ def test_frames_of_another_run_count_for_nothing():
 def test_a_frame_has_a_version_and_a_message_a_limit():
     one, other = met(limit=100_000)
     one.send(bytes(100_001))
-    with pytest.raises(OtherVersion, match="version 2"):
-        other.hear(b"RB\x02" + one.outbox[0][3:])
+    with pytest.raises(OtherVersion, match="version 1"):
+        other.hear(b"RB\x01" + one.outbox[0][3:])
     with pytest.raises(Malformed, match="at most 65,536"):
         other.hear(one.outbox[0] + b"x")
     with pytest.raises(Oversized, match="100,001 bytes"):

@@ -24,8 +24,8 @@ from wide_cases import twins
 
 from ringbound import Problem, UsageError
 from ringbound.agents.network import session
+from ringbound.agents.network.dispatcher import Dispatcher
 from ringbound.agents.network.ending import Ended, Ending
-from ringbound.agents.network.post import Post
 from ringbound.agents.transport.wire import decode, encode
 from ringbound.engine.clock import Clock
 from ringbound.engine.jit.kernel import Kernel
@@ -38,7 +38,8 @@ NUMBERS = [-1, -1, -2, 0, 1, 2, 3, 5, 99, 10**8, 2**31, 2**40, 2**62, -(2**62)]
 WRAPPING = {"lowest_free_colour"}  # it means -1 as Python does, on an array that has bounds
 FLOATS = [math.nan, math.inf, -math.inf, 1e308, 0.5]
 MOST_BYTES, MOST_SECONDS = 500_000_000, 3
-MEETING = {"greeting", "census", "numbers", "tree", "units", "hidden", "rounding", "stop", "price", "farewell"}
+MEETING = {"greeting", "election", "places", "numbers", "tree", "units", "hidden", "rounding"}
+MEETING |= {"stop", "price", "farewell"}
 
 CASES = [(name, {}, TABLES) for name in ON_AGENTS]
 CASES += [("gdl", {"planning": "central"}, TABLES), ("mb-dpop", {"parameters": {"k": 1}}, TABLES)]
@@ -76,16 +77,17 @@ def damaged_array(array, source):
 
 
 class Tape:
-    """In the place of a `Post`. When the letters run out, the team has stopped."""
+    """In the place of a `Dispatcher`. When the letters run out, the team has stopped."""
 
     def __init__(self, folder, letters):
         self.name, self.ending, self.clock, self.boxes = folder.name, Ending(), Clock(), defaultdict(deque)
-        self.mesh = SimpleNamespace(peers=folder.neighbours, refuse=lambda *_: None, log=lambda *_: None)
+        self.mesh = SimpleNamespace(refuse=lambda *_: None, log=lambda *_: None)
+        self.links, self.step = folder.neighbours, 0
         self.resting, self.send = contextlib.nullcontext, lambda *_: None
         for key, letter in letters:
             self.boxes[key].append(letter)
 
-    def collect(self, sender, label):
+    def collect(self, sender, label, among=()):
         if not self.boxes[sender, label]:
             raise Ended
         return self.boxes[sender, label].popleft()
@@ -162,13 +164,13 @@ def within_limits():
 def test_damaged_messages_do_no_harm(name, options, problem, trials, tmp_path, monkeypatch):
     monkeypatch.setenv("RINGBOUND_COMPILE", "never")
     options = options | {"iterations": 300 if name in WITH_HANDLERS else 3}
-    team, tapes, collect = members(shared_out(problem, 3), tmp_path), defaultdict(list), Post.collect
+    team, tapes, collect = members(shared_out(problem, 3), tmp_path), defaultdict(list), Dispatcher.collect
 
     def taping(post, *key):
-        tapes[post.name].append((key, letter := collect(post, *key)))
+        tapes[post.name].append((key[:2], letter := collect(post, *key)))
         return letter
 
-    monkeypatch.setattr(Post, "collect", taping)
+    monkeypatch.setattr(Dispatcher, "collect", taping)
     fresh = list(map(copy.copy, team))
     expected = solve_all(team, name, **options)
     monkeypatch.setattr("ringbound.agents.team.terms.version", functools.cache(version))
@@ -176,7 +178,7 @@ def test_damaged_messages_do_no_harm(name, options, problem, trials, tmp_path, m
     monkeypatch.setattr(Kernel, "compiled", run_checked)
 
     def replay(member, letters):
-        monkeypatch.setattr(session, "Post", lambda folder, *_: Tape(folder, letters))
+        monkeypatch.setattr(session, "RunDispatcher", lambda folder, *_: Tape(folder, letters))
         return copy.copy(member).solve(name, **options)
 
     assert replay(fresh[0], tapes[fresh[0].name]).value == expected[0].value
@@ -200,7 +202,7 @@ def test_damaged_messages_do_no_harm(name, options, problem, trials, tmp_path, m
             if "MemoryError" in str(notes):
                 raise Harm(notes[-1])
         except UsageError as error:  # the agents may seem to differ, or the problem to be too large
-            if kind not in ("greeting", "census") and not isinstance(error, TooLargeError):
+            if kind not in ("greeting", "election") and not isinstance(error, TooLargeError):
                 harms.append((kind, error, payload))
         except Harm as harm:
             harms.append((kind, harm, payload))

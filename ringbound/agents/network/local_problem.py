@@ -1,17 +1,89 @@
-"""Cutting a problem down to some of its constraints, and telling whether two agents hold the same one."""
+"""The part of a team's problem that one agent holds, and telling whether two agents hold the same constraint."""
 
 import hashlib
 import itertools
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.expansion import expanded
 from ringbound.formats.writing import factor_names
+
+_AFTER_ALL, _LAYERS = 2**62, 2**32  # places for what follows the problem's own, diagram by diagram
+
+
+@dataclass(frozen=True)
+class Places:
+    """Where an agent and its variables and constraints stood in a whole problem, so that ties fall as they do there."""
+
+    agent: int | None = None
+    variables: Mapping[str, int] = field(default_factory=dict)
+    constraints: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class LocalProblem:
+    """The variables of agent `name`, every constraint on them, and the other variables of those. Each has an owner."""
+
+    name: str
+    problem: Problem
+    owners: Sequence[str]
+    places: Places
+
+    @cached_property
+    def holders(self) -> list[set[str]]:
+        """The agents of each constraint."""
+        return [{self.owners[variable] for variable in scope} or {self.name} for scope in scopes(self.problem)]
+
+    @cached_property
+    def own_variables(self) -> list[int]:
+        return [variable for variable, owner in enumerate(self.owners) if owner == self.name]
+
+    @cached_property
+    def counted_factors(self) -> list[int]:
+        """The constraints that this agent counts in a total: those of whose holders its name comes first."""
+        return [factor for factor, holders in enumerate(self.holders) if min(holders) == self.name]
+
+
+def with_chains(local: LocalProblem) -> LocalProblem:
+    """The problem with each diagram as a chain of small tables, for the algorithms that take nothing else.
+
+    Every holder of a diagram expands it in the same way, and keeps the tables that touch its own variables. A hidden
+    variable belongs to one of the holders, so no new neighbours arise.
+    """
+    problem, names = local.problem, constraint_names(local.problem)
+    if not problem.diagrams:
+        return local
+    variables, owners = list(problem.variables), list(local.owners)
+    domains = [problem.domain(variable) for variable in range(problem.variable_count)]
+    tables: dict[str, Any] = {names[f]: (problem.scope(f), problem.table(f)) for f in range(problem.factor_count)}
+    variable_places, constraint_places = dict(local.places.variables), dict(local.places.constraints)
+    for factor, scope in list(enumerate(scopes(problem)))[problem.factor_count :]:
+        name, chain = names[factor], expanded(restricted(problem, scope, [factor], names))
+        first = _AFTER_ALL + _LAYERS * constraint_places.get(name, _LAYERS)
+        index = [*scope, *range(len(variables), len(variables) + chain.variable_count - len(scope))]
+        for k in range(len(scope), chain.variable_count):
+            variables.append(f"{name}\0{k}")  # no file can hold such a name
+            owners.append(owners[scope[k - len(scope)]])
+            domains.append(chain.domain(k))
+            variable_places[variables[-1]] = first + k
+        for k in range(chain.factor_count):
+            if any(owners[index[variable]] == local.name for variable in chain.scope(k)):
+                tables[f"{name}\0{k}"] = [index[variable] for variable in chain.scope(k)], chain.table(k)
+                constraint_places[f"{name}\0{k}"] = first + k
+
+    initial = np.full(len(variables), -1)
+    initial[: problem.variable_count] = -1 if problem.initial is None else problem.initial
+    kept = {key: getattr(problem, key) for key in ("sense", "cap", "name", "semiring")}
+    labels = {"names": variables, "domains": domains, "factor_names": list(tables), "initial": initial}
+    problem = Problem.from_tables(list(map(len, domains)), tables.values(), **kept, **labels)
+    return LocalProblem(local.name, problem, owners, Places(local.places.agent, variable_places, constraint_places))
 
 
 def scopes(problem: Problem) -> list[tuple[int, ...]]:
