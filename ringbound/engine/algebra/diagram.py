@@ -13,6 +13,7 @@ from ringbound.engine.algebra.factor import Factor, joint_sizes, not_positions
 from ringbound.engine.algebra.layers import Layer, Layers
 from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.algebra.paths import NODES, VALUES, all_messages
+from ringbound.engine.algebra.table import COLDEST, SOFT_MIN_SUM, direction
 from ringbound.engine.arrays import Array
 from ringbound.engine.counting import count_operands
 from ringbound.errors import TooLargeError
@@ -184,6 +185,22 @@ class Diagram(Factor):
         return Diagram(
             kept, None, semiring, added={kept[0]: marginal} if kept else {None: semiring.sum(marginal, (0,))}
         )
+
+    def _soft_marginalize(self, onto: frozenset[Hashable], temperature: Any) -> Any:
+        sign = direction(self.semiring)
+        if temperature <= COLDEST or onto.issuperset(self.scope):
+            return self._marginalize(onto)
+        if temperature not in self._softened:  # all its marginals share one pass
+            scale = functools.partial(np.multiply, sign / temperature)
+            layers = self.layers and replace(self.layers, weights=scale(self.layers.weights))
+            added = {variable: scale(table) for variable, table in self.added.items()}
+            self._softened[temperature] = Diagram(self.scope, layers, SOFT_MIN_SUM, self.name, added)
+        soft = self._softened[temperature]._marginalize(onto)
+        return Factor(soft.scope, soft.aligned(soft.scope) * (sign * temperature), self.semiring)
+
+    @cached_property
+    def _softened(self) -> dict[float, "Diagram"]:
+        return {}
 
     @cached_property
     def _marginals(self) -> dict[Any, Array]:

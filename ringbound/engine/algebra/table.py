@@ -1,11 +1,14 @@
 """What the operators need from a table, whether it holds numbers, symbols or a trace."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
+from ringbound.engine.jit.primitives import exp, log
 from ringbound.errors import UsageError
-from ringbound.semiring import Semiring
+from ringbound.semiring import MIN_SUM, Semiring
 
 Scope = tuple[Any, ...]
 COLDEST = 1e-300  # stands for a temperature of 0 in a division
@@ -112,3 +115,18 @@ def direction(semiring: Semiring) -> float:
     if not (semiring.additive and semiring.better):
         raise UsageError(f"a temperature needs min-sum or max-sum, not the {semiring.name} semiring")
     return 1.0 if semiring.zero > 0 else -1.0
+
+
+def _soft_least(a: float, b: float) -> float:
+    low, high = (a, b) if a < b else (b, a)
+    return low if high == math.inf else low - log(1.0 + exp(low - high))
+
+
+# Min-sum at a temperature of 1, for factors that are marginalized one term at a time.
+SOFT_MIN_SUM = replace(
+    MIN_SUM,
+    name="soft min-sum",
+    plus=_soft_least,
+    better=None,
+    vectorized={name: function for name, function in MIN_SUM.vectorized.items() if name != "plus"},
+)

@@ -14,7 +14,7 @@ from ringbound.engine.factors.table.dense import influence
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import MAX_AMOUNT, ONE, ZERO, divide, formula, if_movable, plus, raw
 from ringbound.engine.link import Forest
-from ringbound.engine.network import Network
+from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.copies import on_agreed_amounts
 from ringbound.engine.patterns.decoding import choose_in_turn, mended
@@ -67,8 +67,15 @@ class Solved(NamedTuple):
 def spanning_forest(net: Network, weights: Floats | None = None) -> Relaxation:
     """The forest that keeps the heaviest edges: by default, those of most influence."""
     make_consistent(net)
+    if weights is None:
+        return _most_influential(net)
     with net.link.setting_up():
-        return Relaxation(net, net.link.spanning_forest(net.part, influence(net.part) if weights is None else weights))
+        return Relaxation(net, net.link.spanning_forest(net.part, weights))
+
+
+@planned
+def _most_influential(net: Network) -> Relaxation:
+    return spanning_forest(net, influence(net.part))
 
 
 def solve_forest(net: Network, relaxation: Relaxation, message: Formula, moved: Floats | None = None) -> Solved:

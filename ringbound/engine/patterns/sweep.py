@@ -9,7 +9,7 @@ import numpy as np
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, reparameterize
-from ringbound.engine.arrays import Array, Floats, Ints, groups, reduce_rows
+from ringbound.engine.arrays import Array, Ints, groups
 from ringbound.engine.factors.holdings import refresh_holding, refresh_holdings
 from ringbound.engine.factors.questions import look_ahead
 from ringbound.engine.factors.table.dense import as_table
@@ -19,8 +19,9 @@ from ringbound.engine.link import Halo
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.clusters import add_triangles, held_by_factors
 from ringbound.engine.patterns.consistency import make_consistent
+from ringbound.engine.patterns.context import drawn, edge_facts, numbers_of, sweep_order
 from ringbound.engine.patterns.copies import note_replicated
-from ringbound.engine.patterns.exchange import Stage, halos, stages, variable_colours, visit
+from ringbound.engine.patterns.exchange import Stage, halos, stages, visit
 from ringbound.engine.patterns.formulas import is_faithful, own_degrees, visiting
 from ringbound.engine.problem.graph import Graph, edge_start, size_of, value_start
 from ringbound.engine.problem.part import Part
@@ -56,7 +57,8 @@ class Sweep:
         self, net: Network, rule: Rule, stages: Sequence[tuple[Halo | None, list[Batch]]], holdings: Array, moved: Array
     ) -> None:
         self.rule, self._stages = rule, stages
-        self.state = State(net.tables, holdings, moved, rule.numbers(net.sweeps), net.semiring)
+        self.state = State(net.tables, holdings, moved, numbers_of(net, rule), net.semiring, _layers(net, rule, moved))
+        self._draws = "random" in rule.facts
         self._holdings, self._numbers, self._doubted = holdings, self.state.numbers, not rule.built_in
         self._plain: bool | None = None
         self._calls: Sequence[tuple[Halo | None, Sequence[Callable[[], object]], int]] = ()
@@ -69,6 +71,9 @@ class Sweep:
         if self._doubted or net.semiring is not MIN_SUM:
             note_replicated(net, self.rule)
         self._numbers[0], link = net.sweeps, net.link
+        if self._draws:
+            layer = self.state.layers[(self.rule.memories + self.rule.facts.index("random")) * len(net.moved) :]
+            layer[net.graph.edge_start[net.graph.scope_start[:-1]]] = drawn(net, self.rule, net.part.factor_ids)
         for halo, calls, entries in self._calls:
             if halo and not heard:
                 link.exchange("holding", self._holdings, halo)
@@ -92,6 +97,25 @@ class Sweep:
     def _members(self) -> list[Any]:
         layouts = (batch.layout for _, chosen in self._stages for batch in chosen if not batch.diagram)
         return sorted({layout.members for layout in layouts if layout.arity <= MAX_COMPILED_ARITY})
+
+
+def _memory(net: Network, rule: Rule, length: int) -> tuple[Array, bool]:
+    """The array that a rule keeps from sweep to sweep, whatever its parameters, and whether that is new."""
+    kept = net.plans.get(key := (_memory, rule.function, rule.site))
+    if is_new := kept is None or len(kept) != length:
+        net.plans[key] = np.full(length, net.semiring.one, net.semiring.dtype)
+    return net.plans[key], is_new
+
+
+def _layers(net: Network, rule: Rule, moved: Array) -> Array:
+    """The memories and facts of a rule at factors or clusters, laid out as `has_layers` says."""
+    layers, is_new = _memory(net, rule, (rule.memories + len(rule.facts)) * len(moved))
+    if is_new and rule.facts:
+        graph, first = net.graph, net.graph.scope_start[net.graph.edge_factor]
+        places = graph.edge_start[first] + np.arange(len(first)) - first
+        by_layer = layers.reshape(rule.memories + len(rule.facts), len(moved))
+        by_layer[rule.memories :, places] = edge_facts(net, rule, AT_ONCE).reshape(-1, len(rule.facts)).T
+    return layers
 
 
 def factor_sweep(net: Network, rule: Rule, direction: int) -> Sweep:
@@ -160,17 +184,10 @@ def _factor_colours(net: Network) -> Ints:
 
 def _sweep_variables(net: Network, rule: Rule, direction: int, plain: bool) -> None:
     """Each variable updates its own amounts, and tells them to the other hosts of its factors."""
-    plan, earlier, later = _variable_stages(net, direction)
-    out = net.moved.copy() if direction == AT_ONCE else net.moved
+    plan, out = _variable_stages(net, direction), net.moved.copy() if direction == AT_ONCE else net.moved
+    told = _told_to_variables(net, rule, direction)
     update = visiting(
-        net,
-        _update_variables,
-        _amounts_after,
-        rule,
-        lambda: [n for n in own_degrees(net) if n],
-        plain,
-        earlier=earlier,
-        later=later,
+        net, _update_variables, _amounts_after, rule, lambda: [n for n in own_degrees(net) if n], plain, **told
     )
     visit(net, plan, lambda variables: update(variables, net.unary, net.held, out), "amount", out)
     net.moved = out
@@ -178,13 +195,26 @@ def _sweep_variables(net: Network, rule: Rule, direction: int, plain: bool) -> N
 
 def sweep_edges(net: Network, rule: Rule, edges: Ints, moved: Array) -> None:
     """Apply a variable rule along each edge in turn, as if that were the variable's only one. It changes `moved`."""
-    visiting(net, _update_edges, _amounts_after, rule, lambda: [1], moved=moved)(edges, net.held)
+    told = _told_to_variables(net, rule, AT_ONCE)
+    visiting(net, _update_edges, _amounts_after, rule, lambda: [1], moved=moved, **told)(edges, net.held)
+
+
+def _told_to_variables(net: Network, rule: Rule, direction: int) -> dict[str, Array]:
+    """The fields of a `Site` that hold a rule's context."""
+    facts = edge_facts(net, rule, direction)
+    if "random" in rule.facts:
+        numbers = drawn(net, rule, net.part.variable_ids)[net.graph.edge_variable]
+        facts[rule.facts.index("random") :: len(rule.facts)] = numbers
+    told = {"numbers": numbers_of(net, rule), "facts": facts}
+    return told | {"memory": _memory(net, rule, rule.memories * len(net.moved))[0]} if rule.memories else told
 
 
 def _amounts_after(rule: Rule, view: View) -> list[Any]:
     old = [factor.answer("held") for factor in view.factors]
-    changes = [new - seen for new, seen in zip(rule(view.variable, old, view.context), old, strict=True)]
-    return [[reparameterize(view.variable, *pair)[1] for pair in zip(view.context.moved, changes, strict=True)]]
+    holdings, *memory = rule.results(view.variable, old, view.context)
+    changes = [new - seen for new, seen in zip(holdings, old, strict=True)]
+    amounts = [reparameterize(view.variable, *pair)[1] for pair in zip(view.context.moved, changes, strict=True)]
+    return [amounts, *memory]
 
 
 @kernel
@@ -217,13 +247,8 @@ def _update(g: Graph, s: Site, variable: int, edges: Ints, degree: int, held: Ar
 
 
 @planned
-def _variable_stages(net: Network, direction: int) -> tuple[list[Stage], Floats, Floats]:
-    graph = net.graph
-    order = direction * variable_colours(net) if direction else np.zeros(len(graph.size), np.int64)
-    turn = order[graph.edge_variable]
-    earlier = reduce_rows(np.minimum, turn, graph.scope_start, 0)[graph.edge_factor] < turn
-    later = reduce_rows(np.maximum, turn, graph.scope_start, 0)[graph.edge_factor] > turn
-    return stages(net, order, "edge vector"), earlier.astype(float), later.astype(float)
+def _variable_stages(net: Network, direction: int) -> list[Stage]:
+    return stages(net, sweep_order(net, direction), "edge vector")
 
 
 def held_by_factor(net: Network, factor: int) -> Factor:

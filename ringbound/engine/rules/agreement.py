@@ -1,14 +1,16 @@
 """Holding a user's traced function against the function itself.
 
 Python can tell a placeholder from a real table or number, and a trace cannot see that it did. So both are run on random
-tables: at every degree or layout that occurs, with the parameters given, and in every iteration if that is read.
+tables: at every degree or layout that occurs, with the parameters given. One that reads the iteration is compared
+again as that doubles, or before every sweep if its code has the means to tell.
 """
 
 import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from types import FunctionType
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,8 +20,9 @@ from ringbound.engine.jit.primitives import MAX_AMOUNT
 from ringbound.engine.jit.variant import Variant, in_python
 from ringbound.engine.problem.graph import FROM_CHILD, make_graph
 from ringbound.engine.rules.batches import Batch, State, run_plainly
-from ringbound.engine.rules.compiled import Layout, compiled
+from ringbound.engine.rules.compiled import Layout, compiled, has_layers
 from ringbound.engine.rules.definition import Context, Formula
+from ringbound.engine.rules.inspection import may_tell_placeholders
 from ringbound.engine.rules.numbers import Unfaithful
 from ringbound.engine.rules.sites import Kind, PlainFunction, Site, room_for, traced_function
 from ringbound.engine.rules.tracing import NotCompiled, blamed_on
@@ -27,6 +30,7 @@ from ringbound.errors import RuleError, UsageError
 from ringbound.semiring import Semiring
 
 _TRIALS = 3
+_SCALE = 7.0
 _WAY_OUT = "With @rule(..., compiled=False) a rule runs untraced, on NumPy tables"
 
 
@@ -35,6 +39,7 @@ class _Record:
     cases: set[Any] = field(default_factory=set)
     iterations: set[tuple[Any, int]] = field(default_factory=set)
     reads_iteration: bool = False
+    may_tell: bool | None = None
     doubt: str | None = None
 
 
@@ -45,7 +50,10 @@ def disagreement(
     record: _Record = formula.traces.setdefault(("agreement", kind, semiring, formula.settings), _Record())
     due = [case for case in cases if case not in record.cases]
     if record.reads_iteration and cases and (cases[iteration % len(cases)], iteration) not in record.iterations:
-        due.append(cases[iteration % len(cases)])
+        if record.may_tell is None:
+            record.may_tell = may_tell_placeholders(cast(FunctionType, formula.function))
+        if record.may_tell or iteration.bit_count() == 1:
+            due.append(cases[iteration % len(cases)])
     if not due or record.doubt:
         return record.doubt
 
@@ -104,36 +112,44 @@ def _elements(semiring: Semiring, rng: "np.random.Generator", count: int) -> Arr
     return rng.uniform(0.1, 10, count) * (-1 if -math.inf < semiring.one < 0 else 1)
 
 
+def _facts(formula: Formula, rng: "np.random.Generator", count: int, trial: int) -> Array:
+    """A row for each fact. Flags are mixed in the first trial, and then all alike in one way and in the other."""
+    rows = np.empty((len(formula.facts), count))
+    for k, name in enumerate(formula.facts):
+        numbers = {"random": rng.random(), "degrees": rng.integers(1, 6, count)}
+        rows[k] = numbers.get(name, rng.random(count) < ((k + trial + 1) % 2 if trial else 0.5))
+    return rows
+
+
 def _at_variable(
     kind: Kind, formula: Any, semiring: Semiring, degree: int, context: Context, iteration: int, trial: int
 ) -> list[Callable[[], Array]]:
     """A variable of three values, whose factors each lead to one other variable."""
     rng, edges = np.random.default_rng([degree, iteration, trial]), 2 * np.arange(degree)
     graph = make_graph(np.array([3, 2]), 2 * np.arange(degree + 1), np.tile([0, 1], degree), 3 * edges)
-    flags = 1.0 * (rng.random((2, 2 * degree)) < np.array([[[0.5], [0.5]], [[0], [1]], [[1], [0]]][trial]))
     site = Site(
         _elements(semiring, rng, 6 * degree),
         _elements(semiring, rng, 5 * degree),
-        formula.numbers(iteration),
+        formula.numbers(iteration, _SCALE),
         _elements(semiring, rng, 3),
         *room_for(3 * (degree + 3), 0)[1:],
         role=np.full(2 * degree, FROM_CHILD),
         known=rng.integers(2, size=2),
-        earlier=flags[0],
-        later=flags[1],
+        facts=_facts(formula, rng, 2 * degree, trial).T.ravel(),
+        memory=_elements(semiring, rng, 5 * degree * formula.memories),
         floors=-rng.random(2 * degree),
         penalties=rng.random(5 * degree),
     )
 
     def run(traced: bool) -> Array:
         at_site: Callable[..., None] = PlainFunction(kind, formula, semiring, context, np.arange(2), Clock())
-        own = site._replace(out=np.zeros(len(site.out)))
+        own = site._replace(out=np.zeros(len(site.out)), memory=site.memory.copy())
         if traced:
             function, buffers = traced_function(kind, formula, semiring)
             at_site = in_python(function, Variant(semiring))
             own = own._replace(scratch=np.zeros(buffers * len(site.out)))
         at_site(graph, own, 0, edges, degree)
-        return own.out
+        return np.append(own.out, own.memory)
 
     return [functools.partial(run, True), functools.partial(run, False)]
 
@@ -146,17 +162,18 @@ def _at_fixed_site(
     starts = offsets([sizes[list(axes)].prod() for axes in members])
     batch = Batch(layout, 1, np.concatenate([[0, 0], starts[:-1]]), sizes, int(sizes.prod()), int(sizes.prod()))
     arrays = [_elements(semiring, rng, count) for count in (batch.entries, starts[-1], starts[-1])]
+    arrays.append(rule.numbers(iteration, _SCALE))
+    kept = np.append(_elements(semiring, rng, rule.memories * starts[-1]), _facts(rule, rng, starts[-1], trial))
 
     def run(traced: bool) -> Array:
-        tables, holdings, moved = (array.copy() for array in arrays)
+        tables, holdings, moved, numbers = (array.copy() for array in arrays)
+        state = State(tables, holdings, moved, numbers, semiring, kept.copy())
         if traced:
             kernel, buffers = compiled(rule, semiring, layout)
-            room = np.empty(buffers * batch.largest)
-            kernel.interpreted(0, 1, batch.plan, sizes, tables, holdings, moved, rule.numbers(iteration), room)
+            rest = *[state.layers] * has_layers(rule), np.empty(buffers * batch.largest)
+            kernel.interpreted(0, 1, batch.plan, sizes, *state[:4], *rest)
         else:
-            run_plainly(
-                rule, batch, State(tables, holdings, moved, rule.numbers(iteration), semiring), Clock(), context=context
-            )
-        return moved
+            run_plainly(rule, batch, state, Clock(), context=context)
+        return np.append(moved, state.layers)
 
     return [functools.partial(run, True), functools.partial(run, False)]

@@ -1,6 +1,5 @@
 """Factor and cluster sites, gathered into batches that one kernel can run."""
 
-import copy
 import functools
 import itertools
 import math
@@ -19,7 +18,7 @@ from ringbound.engine.jit.primitives import LANES
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
 from ringbound.engine.problem.graph import MIN_SITES_TO_SPECIALISE
 from ringbound.engine.problem.part import Part
-from ringbound.engine.rules.compiled import PREFETCH_DISTANCE, Compiled, Layout, compiled
+from ringbound.engine.rules.compiled import PREFETCH_DISTANCE, Compiled, Layout, compiled, has_layers
 from ringbound.engine.rules.definition import Context, Rule
 from ringbound.engine.rules.reference import handed_over, is_movable
 from ringbound.engine.rules.tracing import blamed_on
@@ -61,7 +60,7 @@ def batches(
             # The last site fills the last vector and those that are prefetched. Updating it twice at once is harmless.
             steps = -(-len(group) // LANES)
             rows = group[np.minimum(np.arange((steps + PREFETCH_DISTANCE) * LANES), len(group) - 1)]
-            batch = Batch(vector, steps, plan[rows].ravel(), common, work, 0)
+            batch = Batch(vector, steps, plan[rows].ravel(), common, work, LANES)
         else:
             batch = Batch(
                 scalar, len(group), plan[group].ravel(), sizes[group].ravel(), work, int(entries[group].max())
@@ -107,8 +106,9 @@ class State(NamedTuple):
     tables: Array
     holdings: Array
     moved: Array
-    numbers: Floats  # the iteration, and the rule's parameters
+    numbers: Floats  # see `Rule.numbers`
     semiring: Semiring
+    layers: Array = np.empty(0)  # see `has_layers`
 
 
 def updates(
@@ -121,7 +121,7 @@ def updates(
     probe: bool = False,
 ) -> Iterator[Callable[[], object]]:
     """A call for each batch: compiled, or `plain` on NumPy tables. `probe` writes what the rule returns instead."""
-    arrays, scratch = state[:4], np.empty(0)
+    arrays, scratch = (*state[:4], *[state.layers] * has_layers(rule)), np.empty(0)
     for batch in chosen:
         if plain or batch.diagram or batch.layout.arity > MAX_COMPILED_ARITY:
             yield functools.partial(blamed_on(rule)(run_plainly), rule, batch, state, clock, probe)
@@ -132,12 +132,18 @@ def updates(
             yield functools.partial(in_slices, share, batch.steps, batch.entries, threads)
             continue
         if len(scratch) < bound.buffers * batch.largest:
-            scratch = np.empty(bound.buffers * batch.largest)
+            scratch = aligned(bound.buffers * batch.largest)
         yield bound.kernel.bound(0, batch.steps, batch.plan, batch.sizes, *arrays, scratch)
 
 
 def _run_share(bound: Compiled, batch: Batch, arrays: tuple[Floats, ...], begin: int, end: int) -> None:
-    bound.kernel(begin, end, batch.plan, batch.sizes, *arrays, np.empty(bound.buffers * batch.largest))
+    bound.kernel(begin, end, batch.plan, batch.sizes, *arrays, aligned(bound.buffers * batch.largest))
+
+
+def aligned(length: int) -> Floats:
+    """Zeros that start where a vector may, and a line of the cache does."""
+    room = np.zeros(length + LANES)
+    return room[-room.ctypes.data // 8 % LANES :][:length]
 
 
 def run_plainly(
@@ -145,12 +151,18 @@ def run_plainly(
 ) -> None:
     members = batch.layout.members
     rows, shapes = batch.plan.reshape(-1, 2 + len(members)), batch.sizes.reshape(-1, batch.layout.arity)
+    layers = state.layers.reshape(rule.memories + len(rule.facts), len(state.moved))
+    memories, shared = layers[: rule.memories], context or Context(iteration=int(state.numbers[0]))
+    shared = shared.with_(scale=float(state.numbers[-1])) if "scale" in rule.reads else shared
 
     def copied(array: Array, start: int, axes: Sequence[int]) -> Factor:
         entries = array[start : start + math.prod(sizes[axis] for axis in axes)].copy()  # a rule may write to it
         if batch.diagram:  # so that combining several builds no table
             return Diagram(axes, None, state.semiring, added={axes[0]: entries})
         return Factor(axes, entries.reshape([sizes[axis] for axis in axes]), state.semiring)
+
+    def movable(axes: Sequence[int], table: Factor) -> Array:
+        return is_movable(Factor(axes, table.aligned(axes), state.semiring))
 
     def write(array: Array, start: int, axes: Sequence[int], table: Factor, where: Any) -> None:
         shape = [sizes[axis] for axis in axes]
@@ -163,14 +175,17 @@ def run_plainly(
         moved = [copied(state.moved, *where) for where in zip(starts, members, strict=False)]
         held = [copied(state.holdings, *where) for where in zip(holding_starts, members, strict=True)]
         table = [batch.diagram or copied(state.tables, table_start, range(len(sizes)))] if rule.site == "factor" else []
-        told = copy.copy(context or Context(iteration=int(state.numbers[0])))
-        vars(told).update(moved=moved)
-        for k, (axes, new) in enumerate(zip(members, rule(combine(*table, *moved), held, told), strict=True)):
+        memory = [[copied(layer, *where) for where in zip(starts, members, strict=False)] for layer in memories]
+        facts = [layer[start : start + len(members)].tolist() for layer in layers[rule.memories :]]
+        holdings, *kept = rule.results(combine(*table, *moved), held, rule.context(shared, moved, memory, facts))
+        for layer, tables in zip(memories, kept, strict=True):
+            for first, axes, new in zip(starts, members, tables, strict=False):
+                write(layer, first, axes, new, movable(axes, new))
+        for k, (axes, new) in enumerate(zip(members, holdings, strict=True)):
             if probe:
                 write(state.moved, starts[k], axes, new, True)
                 continue
             amount = handed_over(held[k], new, moved[k])
-            movable = is_movable(Factor(axes, amount.aligned(axes), state.semiring))
-            write(state.moved, starts[k], axes, amount, movable)
+            write(state.moved, starts[k], axes, amount, moves := movable(axes, amount))
             if rule.schedule != "simultaneous":
-                write(state.holdings, holding_starts[k], axes, new, movable)
+                write(state.holdings, holding_starts[k], axes, new, moves)

@@ -5,6 +5,7 @@ as it is, so no rule can make a bound false.
 """
 
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple, cast
@@ -16,7 +17,7 @@ from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.inlining import RuleKernel
 from ringbound.engine.rules.loops import LoopWriter
 from ringbound.engine.rules.numbers import Node
-from ringbound.engine.rules.tracing import trace_fixed_site, trace_hand_over
+from ringbound.engine.rules.tracing import FACT, trace_fixed_site, trace_hand_over
 from ringbound.semiring import Semiring
 
 PREFETCH_DISTANCE = 3  # steps
@@ -33,7 +34,7 @@ class Layout(NamedTuple):
 
 class Compiled(NamedTuple):
     kernel: Kernel
-    buffers: int  # scratch space needed, in tables as large as the largest site's
+    buffers: int  # scratch space needed, in tables as large as the largest site's, or with vectors in those
 
 
 def compiled(rule: Rule, semiring: Semiring, layout: Layout, probe: bool = False) -> Compiled:
@@ -63,7 +64,7 @@ def header(rule: Rule, scalars: str, arrays: Sequence[str]) -> list[str]:
     return [
         f"def traced({scalars}, {', '.join(name + '_' for name in arrays)}):",
         *(f"    {name} = raw({name}_)" for name in arrays),
-        *(f"    number{k} = numbers[{k}]" for k in range(1 + len(rule.run_time_parameters))),
+        *(f"    number{k} = numbers[{k}]" for k in range(len(rule.number_names))),
     ]
 
 
@@ -71,8 +72,12 @@ def write_update(
     code: LoopWriter, results: list[Node], members: Sequence[tuple[int, ...]], keeps_holdings: bool, probe: bool = False
 ) -> None:
     """The statements that work out the rule's results from `table`, `holds0` and `moved0` on, and move the amounts."""
-    buffers = [code.stored(code.entry(result), member) for result, member in zip(results, members, strict=True)]
-    for k, (buffer, member) in enumerate(zip(buffers, members, strict=True)):
+    buffers = [code.stored(code.entry(result), member) for result, member in zip(results, itertools.cycle(members))]
+    for place, buffer in enumerate(buffers[len(members) :]):
+        layer, k = divmod(place, len(members))
+        with code.block(f"for i in range({code.length(members[k])}):"):
+            code.add(f"memory{layer}_{k}[i] = if_movable({buffer}[i], {buffer}[i], memory{layer}_{k}[i])")
+    for k, (buffer, member) in enumerate(zip(buffers, members, strict=False)):
         with code.block(f"for i in range({code.length(member)}):"):
             if probe:
                 code.add(f"moved{k}[i] = {buffer}[i]")
@@ -90,11 +95,18 @@ def _fixed_site(rule: Rule, semiring: Semiring, layout: Layout, probe: bool) -> 
     """
     members, axes, width = layout.members, range(layout.arity), 2 + len(layout.members)
     results = trace_fixed_site(rule, members, semiring)
-    code = LoopWriter({axis: layout.sizes[axis] if layout.sizes else f"n{axis}" for axis in axes}, results, depth=2)
+    code = LoopWriter({axis: layout.sizes[axis] if layout.sizes else f"n{axis}" for axis in axes}, results, depth=1)
+    code.work_out_numbers(unless_from=FACT)
+    code.add("for site in range(begin, end):")
+    code.depth += 1
     lengths = [code.length(member) for member in members]
     # For each stretch of data that a site reads: its name, its array, its column of the plan, and its length.
     stretches = [(f"holds{k}", "holdings", 2 + k, length) for k, length in enumerate(lengths) if not probe]
-    stretches += [("amounts", "moved", 1, sum(map(int, lengths)) if layout.sizes else "")]
+    like_amounts = [("moved", "moved")]
+    like_amounts += [(f"memory{k}_", f"shifted(layers, {k} * len(moved_))") for k in range(rule.memories)]
+    stretches += [
+        (f"{name}0", array, 1, sum(map(int, lengths)) if layout.sizes else "") for name, array in like_amounts
+    ]
     stretches += [("table", "tables", 0, code.length(axes))] if rule.site == "factor" else []
     if layout.sizes:
         code.add(f"row = shifted(plan, site * {width * LANES})")
@@ -104,17 +116,27 @@ def _fixed_site(rule: Rule, semiring: Semiring, layout: Layout, probe: bool) -> 
                 code.add(f"prefetch({array}, shifted(row, {ahead}), {width}, {length})")
         for name, array, column, length in stretches:
             code.add(f"{name} = gather({array}, shifted(row, {column}), {width}, {length})")
+        by_lane = code.work_out_by_lane(FACT, f"start = row[lane * {width} + 1]")
     else:
         code.add(f"row = shifted(plan, site * {width})", *(f"n{a} = sizes[site * {len(axes)} + {a}]" for a in axes))
         code.add(*(f"{name} = shifted({array}, row[{column}])" for name, array, column, _ in stretches))
-    code.add("moved0 = amounts", *(f"moved{k + 1} = shifted(moved{k}, {n})" for k, n in enumerate(lengths[:-1])))
+        code.add(*["start = row[1]"] * bool(rule.facts))
+    for name, _ in like_amounts:
+        code.add(*(f"{name}{k + 1} = shifted({name}{k}, {n})" for k, n in enumerate(lengths[:-1])))
 
     keeps_holdings = probe or rule.schedule == "simultaneous"
     write_update(code, results, members, keeps_holdings, probe)
     for name, array, column, length in stretches if layout.sizes else ():
-        if array == "moved" or (array == "holdings" and not keeps_holdings):
+        if column == 1 or (array == "holdings" and not keeps_holdings):
             code.add(f"scatter({name}, {array}, shifted(row, {column}), {width}, {length})")
-    names = "plan", "sizes", "tables", "holdings", "moved", "numbers", "scratch"
-    return "\n".join(
-        [*header(rule, "begin, end", names), "    for site in range(begin, end):", *code.lines, ""]
-    ), code.buffers
+    names = "plan", "sizes", "tables", "holdings", "moved", "numbers", *["layers"] * has_layers(rule), "scratch"
+    source = "\n".join([*header(rule, "begin, end", names), *code.lines, ""])
+    return source, by_lane if layout.sizes else code.buffers
+
+
+def has_layers(rule: Rule) -> bool:
+    """Whether its kernel takes an array of layers, each laid out as the amounts: its memories, and then its facts.
+
+    A site's stretch of a fact's layer begins with a number for each member.
+    """
+    return bool(rule.memories or rule.facts)

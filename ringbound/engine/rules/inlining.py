@@ -22,7 +22,7 @@ _WRITTEN_OUT = {
     "divide": "{a} if ({a} := {0}) == 1e999 else {a} - {1}",
     "power": "{a} if ({a} := {0}) == 1e999 else {a} * {1}",
 }
-_KEPT = {"range", "if_movable", "if_better"}
+_KEPT = {"range", "len", "if_movable", "if_better"}
 
 
 class RuleKernel(Kernel):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from ringbound.engine.jit.primitives import LANES
 from ringbound.engine.rules.numbers import EACH, Node
 from ringbound.errors import RuleError
 
@@ -20,8 +21,9 @@ class LoopWriter:
         self.lines: list[str] = []
         self.buffers = 0
         self._buffer_of: dict[Node, str] = {}
+        self._name_of: dict[Node, str] = {}
         self._next_free = "scratch"
-        self._nodes = _reachable(results)
+        self._results, self._nodes = results, _reachable(results)
 
     def reads(self, code: str) -> bool:
         return any(node.code == code for node in self._nodes)
@@ -66,16 +68,47 @@ class LoopWriter:
 
     def entry(self, node: Node) -> str:
         """The code for the current entry of an expression. Call it outside any loop: it may write loops itself."""
+        if node in self._name_of:
+            return self._name_of[node]
         if node not in self._buffer_of:
             if node.kind == "read":
                 return node.code.replace("{i}", self.position(node.axes))
             if node.kind == "slot":
                 return node.code
             fused = node.kind == "apply" and (len(node.axes) == len(self.sizes) or _uses_slot(node))
+            if node.kind == "number" and not node.axes:
+                return self._named(node, node.code.format(*map(self.entry, node.operands)))
             if fused or node.kind == "number":
                 return node.code.format(*map(self.entry, node.operands))
             {"apply": self._apply, "reduce": self._reduce, "pairwise": self._pairwise}[node.kind](node)
         return f"{self._buffer_of[node]}[{self.position(node.axes)}]"
+
+    def work_out_numbers(self, unless_from: str) -> None:
+        """Name each plain number here, unless it depends on a read whose code begins so."""
+        for node in self._nodes:
+            if node.kind == "number" and not _reads(node, unless_from):
+                self.entry(node)
+
+    def work_out_by_lane(self, source: str, first_line: str) -> int:
+        """Make a vector of each number that tables use and that depends on a read from `source`. Gives their count.
+
+        Numbers have more functions than vectors, so each lane is worked out alone, after `first_line`.
+        """
+        used = (operand for node in self._nodes if node.kind != "number" for operand in node.operands)
+        numbers = [node for node in dict.fromkeys([*used, *self._results]) if node.kind in ("number", "read")]
+        if numbers := [node for node in numbers if _reads(node, source)]:
+            with self.block(f"for lane in range({LANES}):"):
+                self.add(first_line)
+                for k, node in enumerate(numbers):
+                    self.add(f"scratch[{k * LANES} + lane] = {self.entry(node)}")
+            for k, node in enumerate(numbers):
+                self._name_of[node] = f"in_lanes(scratch)[{k}]"
+        return len(numbers)
+
+    def _named(self, node: Node, code: str) -> str:
+        name = self._name_of[node] = f"c{len(self._name_of)}"
+        self.add(f"{name} = {code}")
+        return name
 
     def stored(self, code: str, axes: Sequence[int]) -> str:
         """The name of a new buffer filled with `code`."""
@@ -112,6 +145,10 @@ class LoopWriter:
 
 def _counter(axis: int) -> str:
     return "j" if axis == EACH else f"i{axis}"
+
+
+def _reads(node: Node, source: str) -> bool:
+    return any(other.kind == "read" and other.code.startswith(source) for other in _reachable([node]))
 
 
 def _uses_slot(node: Node) -> bool:

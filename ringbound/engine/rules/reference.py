@@ -18,13 +18,15 @@ class Update(NamedTuple):
     centre: Factor
     neighbours: list[Factor]
     amounts: list[Factor]
+    memory: list[list[Factor]]
 
 
 def update_site(rule: Rule, centre: Factor, neighbours: Sequence[Factor], context: Context | None = None) -> Update:
     """Apply a rule to one site. The neighbours of a variable are its whole factors. Entries may be symbols."""
     seen = [marginalize(f, onto=centre) for f in neighbours] if rule.site == "variable" else neighbours
-    update = Update(centre, [], [])
-    for neighbour, old, new in zip(neighbours, seen, rule(centre, seen, context), strict=True):
+    holdings, *memory = rule.results(centre, seen, context or Context())
+    update = Update(centre, [], [], memory)
+    for neighbour, old, new in zip(neighbours, seen, holdings, strict=True):
         amount = movable(new - old)
         centre, changed = reparameterize(centre, neighbour, amount)
         update.neighbours.append(changed)

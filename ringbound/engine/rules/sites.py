@@ -5,7 +5,6 @@ to, calls `formula(g, site, variable, edges, degree)`, and finds the results in 
 traced or plain. Both put the same questions to the factors, and never see a table.
 """
 
-import copy
 import functools
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -36,11 +35,13 @@ from ringbound.engine.rules.compiled import defined
 from ringbound.engine.rules.definition import Context, Formula
 from ringbound.engine.rules.loops import LoopWriter
 from ringbound.engine.rules.numbers import EACH, Number, Term, Untraceable
+from ringbound.engine.rules.reference import is_movable
 from ringbound.engine.rules.tracing import Traced, per_neighbour, traced_context, tracing
 from ringbound.errors import RuleError
 from ringbound.semiring import Semiring
 
 OTHERS: Any = object()  # stands for the values of a factor's other variables
+_FACT, _MEMORY = "s.facts[edges[{}] * {} + {}]", "s.memory[(edge_start(g, edges[j]) + i0) * {} + {}]"
 
 
 class Site(NamedTuple):
@@ -56,8 +57,8 @@ class Site(NamedTuple):
     scratch: Array
     role: Array = np.empty(0, np.int8)
     known: Ints = np.empty(0, np.int64)
-    earlier: Floats = np.empty(0)
-    later: Floats = np.empty(0)
+    facts: Floats = np.empty(0)  # a rule's, edge after edge
+    memory: Array = np.empty(0)  # a rule's, for each entry of `moved` in turn
     floors: Floats = np.empty(0)
     penalties: Floats = np.empty(0)  # a vector per edge
     penalised: bool = False
@@ -156,7 +157,8 @@ class View(NamedTuple):
     semiring: Semiring
 
 
-# How a pattern calls its formulas, and what it wants of them: some vectors, or one list with a vector for each edge.
+# How a pattern calls its formulas, and what it wants of them: some vectors, or lists with a vector for each edge.
+# Lists after the first are a rule's memory.
 Kind = Callable[[Any, View], list[Any]]
 
 
@@ -194,21 +196,30 @@ def _source(kind: Kind, formula: Formula, semiring: Semiring, count: int) -> tup
             {q: each(Traced, q + "[{i}]", 0) for q in _QUESTIONS},
         )
         factors = [Unread(own, {q: answers[q][k] for q in answers}.__getitem__) for k in range(count)]
-        context = traced_context(formula, **{name: per_edge(name) for name in ("moved", "earlier", "later")})
+        facts = [each(Number, _FACT.format("j", len(formula.facts), k)) for k in range(len(formula.facts))]
+        if "random" in formula.facts:  # every edge has it, and it belongs to none
+            k = formula.facts.index("random")
+            facts[k] = [Number((record.read(_FACT.format(0, len(formula.facts), k)), None))]
+        memories = [_MEMORY.format(formula.memories, k) for k in range(formula.memories)]
+        memory = [each(Traced, code, 0) for code in memories]
+        context = formula.context(traced_context(formula), per_edge("moved"), memory, facts)
         results = kind(formula, View(own, factors, context, per_edge, semiring))
         by_edge = isinstance(results[0], list)
-        nodes = [per_neighbour(results[0])] if by_edge else [result.term[0] for result in results]
+        nodes = [per_neighbour(result) if by_edge else result.term[0] for result in results]
         if not by_edge and any(EACH in node.axes for node in nodes):
             raise Untraceable("it singles out a factor")
     code = LoopWriter({EACH: "degree", 0: "n0"}, nodes, depth=1)
     code.add("n0, scratch = size_of(g, variable), s.scratch")
-    code.add(*(f"number{k} = s.numbers[{k}]" for k in range(1 + len(formula.run_time_parameters))))
+    code.add(*(f"number{k} = s.numbers[{k}]" for k in range(len(formula.number_names))))
     for question in (question for question in _QUESTIONS if code.reads(question + "[{i}]")):
         code.add(f"{question} = {code.buffer((EACH, 0))}")
         code.add("for j in range(degree):", f"    ask_{question}(g, s, edges[j], shifted({question}, j * n0))")
     entries = [code.entry(node) for node in nodes]
     with code.block(*code.loops((EACH, 0) if by_edge else (0,))):
-        code.add(*(f"s.out[{'j' if by_edge else k} * n0 + i0] = {entry}" for k, entry in enumerate(entries)))
+        outputs, kept = (entries[:1], entries[1:]) if by_edge else (entries, [])
+        code.add(*(f"kept{k} = {entry}" for k, entry in enumerate(kept)))
+        code.add(*(f"s.out[{'j' if by_edge else k} * n0 + i0] = {entry}" for k, entry in enumerate(outputs)))
+        code.add(*(f"{place} = if_movable(kept{k}, kept{k}, {place})" for k, place in enumerate(memories)))
     return "\n".join(["def traced(g, s, variable, edges, degree):", *code.lines, ""]), code.buffers
 
 
@@ -242,14 +253,20 @@ class PlainFunction:
                 return [array[g.edge_start[edge] : g.edge_start[edge + 1]] for edge in listed]
             return list(array[listed].tolist()) if len(array) else []
 
-        own, context = vector(s.own), copy.copy(self.context)
-        vars(context).update(
-            moved=list(map(vector, per_edge("moved"))), earlier=per_edge("earlier"), later=per_edge("later")
-        )
+        own, formula, stretches = vector(s.own), self.formula, [slice(*g.edge_start[e : e + 2]) for e in listed]
+        stored = [s.memory[k :: formula.memories] for k in range(formula.memories)]
+        memory = [[vector(layer[stretch]) for stretch in stretches] for layer in stored]
+        facts = [s.facts[k :: len(formula.facts)][listed].tolist() for k in range(len(formula.facts))]
+        shared = self.context.with_(scale=float(s.numbers[-1])) if "scale" in formula.reads else self.context
+        context = formula.context(shared, list(map(vector, per_edge("moved"))), memory, facts)
         factors = [Unread(own, functools.partial(answer, edge)) for edge in listed]
         results = self.kind(self.formula, View(own, factors, context, per_edge, self.semiring))
         for k, result in enumerate(results[0] if isinstance(results[0], list) else results):
             s.out[k * size : (k + 1) * size] = result.aligned(own.scope)
+        for layer, tables in zip(stored, results[1:], strict=False):
+            for stretch, table in zip(stretches, tables, strict=True):
+                kept = Factor(own.scope, table.aligned(own.scope), self.semiring)
+                np.copyto(layer[stretch], kept.table, where=is_movable(kept))
 
 
 @functools.cache

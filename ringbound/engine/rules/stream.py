@@ -17,6 +17,7 @@ from ringbound.engine.jit.primitives import LANES, UNIFORM, better, divide, raw,
 from ringbound.engine.jit.sums import Sum, add, precise_sum
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, side_by_side
 from ringbound.engine.problem.part import Part
+from ringbound.engine.rules.batches import aligned
 from ringbound.engine.rules.compiled import PREFETCH_DISTANCE, defined, header, write_update
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.loops import LoopWriter
@@ -52,7 +53,7 @@ class Stream:
         threads = min(threads, steps * LANES * size**2 // ENTRIES_PER_THREAD)
         threads = threads if threads * size > _WORTH_A_SECOND_PASS else 1
         # One thread finds a variable's two rows in one line of the cache. Several must not write where others read.
-        spacing, both = width * (2 if threads == 1 else 1), _aligned(2 * (count + 1) * width)
+        spacing, both = width * (2 if threads == 1 else 1), aligned(2 * (count + 1) * width)
         rows, sums = both, both[width if threads == 1 else (count + 1) * width :]
         rows[: count * spacing].reshape(count, spacing)[:, :size] = held.reshape(count, size)
         # The factors that fill the last vector cost nothing, and belong to one more variable.
@@ -70,7 +71,7 @@ class Stream:
         has_unary = bool(part.unary.any())
         one_pass, settle = _pass(rule, size, bool(finite), tables is singles), _settle.over(MIN_SUM, size)
         for (begin, end), (first, last) in zip(_shares(steps, threads), _shares(count, threads), strict=True):
-            costs, edges = _aligned(2 * LANES + (last - first) * has_unary), np.empty(0, np.int32)
+            costs, edges = aligned(2 * LANES + (last - first) * has_unary), np.empty(0, np.int32)
             if threads > 1:
                 edges = np.flatnonzero((graph.edge_variable >= first) & (graph.edge_variable < last)).astype(np.int32)
             state = places, amounts, rows, sums, costs
@@ -95,15 +96,9 @@ def _width(size: int) -> int:
     return (size // 4 + 1) * 4
 
 
-def _aligned(length: int) -> Floats:
-    """Zeros that start where a line of the cache does."""
-    room = np.zeros(length + LANES)
-    return room[-room.ctypes.data // 8 % LANES :][:length]
-
-
 def _in_lanes(rows: Array) -> Array:
     (whole, rest), length = divmod(len(rows), LANES), rows.shape[1]
-    lanes = _aligned((whole + bool(rest)) * LANES * length)
+    lanes = aligned((whole + bool(rest)) * LANES * length)
     by_factor = lanes.reshape(-1, length, LANES).transpose(0, 2, 1)
     by_factor[:whole] = rows[: whole * LANES].reshape(-1, LANES, length)
     by_factor[whole:, :rest] = rows[whole * LANES :]

@@ -27,6 +27,7 @@ from ringbound.engine.rules.reference import handed_over
 from ringbound.errors import RuleError, UsageError
 from ringbound.semiring import MIN_SUM, Semiring
 
+FACT = "layers["  # how the code begins that reads a fact about a factor site
 _TIMES = "times({0}, {1})"
 
 
@@ -114,17 +115,26 @@ def per_neighbour(tables: Sequence[Traced]) -> Node:
 
 
 def trace_fixed_site(rule: Rule, members: Sequence[tuple[int, ...]], semiring: Semiring) -> list[Node]:
-    """What each member of a factor or cluster site comes to hold. A member is given by its axes."""
+    """What each member of a factor or cluster site comes to hold, and then its memories. It is given by its axes."""
     with tracing(rule, semiring, copies=0) as record:
 
         def read(array: str, axes: Sequence[int]) -> Traced:
             return Traced((record.read(array + "[{i}]", axes), None))
 
-        moved = [read(f"moved{k}", axes) for k, axes in enumerate(members)]
+        def each(array: str) -> list[Traced]:
+            return [read(f"{array}{k}", axes) for k, axes in enumerate(members)]
+
+        def fact(layer: int) -> list[Number]:
+            codes = (f"{FACT}{layer} * len(moved_) + start + {k}]" for k in range(len(members)))
+            return [Number((record.read(code), None)) for code in codes]
+
+        moved = each("moved")
         table = [read("table", range(len(members)))] if rule.site == "factor" else []
         centre = Traced(*(term for part in [*table, *moved] for term in part.terms))
-        holdings = [read(f"holds{k}", axes) for k, axes in enumerate(members)]
-        return [result.term[0] for result in rule(centre, holdings, traced_context(rule, moved=moved))]
+        memory = [each(f"memory{layer}_") for layer in range(rule.memories)]
+        facts = [fact(rule.memories + layer) for layer in range(len(rule.facts))]
+        results = rule.results(centre, each("holds"), rule.context(traced_context(rule), moved, memory, facts))
+        return [result.term[0] for some in results for result in some]
 
 
 def trace_hand_over(old: str, new: str, moved: str) -> str:
@@ -134,10 +144,11 @@ def trace_hand_over(old: str, new: str, moved: str) -> str:
     return LoopWriter({}, [node], 0).entry(node)
 
 
-def traced_context(rule: Formula, **lists: Any) -> Context:
-    names = ["iteration", *rule.run_time_parameters]
-    iteration, *values = (Number((tape().read(f"number{k}"), None)) for k in range(len(names)))
-    return Context(**lists, iteration=iteration, parameters=dict(zip(names[1:], values, strict=True)))
+def traced_context(rule: Formula) -> Context:
+    """What is the same at all sites."""
+    numbers = [(name, Number((tape().read(f"number{k}"), None))) for k, name in enumerate(rule.number_names)]
+    parameters = dict(numbers[1:])
+    return Context(iteration=numbers[0][1], scale=parameters.pop("context.scale", 1.0), parameters=parameters)
 
 
 @contextmanager
