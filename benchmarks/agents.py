@@ -1,9 +1,11 @@
-"""How fast the simulator runs 1,000 agents with 5,000 constraints, against the first release, in CPU time.
+"""How fast the simulator runs 1,000 agents with 5,000 constraints, against the release ddd6226, in CPU time.
 
-Max-Sum takes one cycle an iteration. With `best`, the price of each assignment rides on its messages.
+Max-Sum takes one cycle an iteration. With `best`, the price of each assignment rides on its messages. A set-up lasts
+until the first iteration has ended. By default only Max-Sum's iteration and the set-up of `qr` are timed; `all` times
+both for each algorithm.
 """
 
-import time
+import sys
 
 from baseline import against_release
 from harness import random_problem
@@ -13,27 +15,42 @@ from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.runtime import Settings
 
-RUNS = [("max-sum", {"best": False}, 5), ("max-sum", {"best": True}, 2), ("mplp", {}, 1), ("qr", {}, 1)]
+RELEASE = "ddd6226"
+RUNS = [("max-sum", {"best": True}, 3), ("max-sum", {"best": False}, 5), ("mplp", {}, 1), ("qr", {}, 1)]
+
+
+def started(name, parameters, agents=1_000):
+    program = find_algorithm(name).program(parameters)
+    run = Simulator()(random_problem(agents, 5 * agents, 3), program, Settings(Clock()))
+    next(run)
+    return run
+
+
+def set_up(name, parameters):
+    started(name, parameters, 30).close()  # loads the kernels
+    runs = []
+    return lambda: runs.append(started(name, parameters)), None
 
 
 def iterations(name, parameters, count):
-    """A step of so many iterations, and the set-up's seconds with an iteration's cycles and messages."""
-    program, started = find_algorithm(name).program(parameters), time.process_time()
-    run = Simulator()(random_problem(1_000, 5_000, 3), program, Settings(Clock()))
-    next(run)
-    set_up, (*_, before, after) = time.process_time() - started, [next(run).metrics for _ in range(4)]
-    return lambda: [next(run) for _ in range(count)], [set_up, *(after[k] - before[k] for k in ("cycles", "messages"))]
+    """A step of so many iterations, and an iteration's cycles and messages."""
+    run = started(name, parameters)
+    *_, before, after = [next(run).metrics for _ in range(4)]
+    return lambda: [next(run) for _ in range(count)], [after[key] - before[key] for key in ("cycles", "messages")]
 
 
-def main():
-    print(f"{'':24} set-up s  cycles/s  iterations/s  messages/s  speed over the release's")
+def main(everything):
     for name, parameters, count in RUNS:
-        found = against_release("agents", "iterations", name, parameters, count)
-        (set_up, cycles, messages), rate = found.details, count / found.seconds
         label = " ".join([name, *(f"{key}={value}" for key, value in parameters.items())])
-        rates = f"{cycles * rate:10.1f}{rate:14.1f}{messages * rate:12,.0f}"
-        print(f"{label:24}{set_up:9.1f}{rates}{1 / found.ratio:26.2f}", flush=True)
+        if everything or parameters.get("best"):
+            found = against_release("agents", "iterations", name, parameters, count, commit=RELEASE)
+            (cycles, messages), rate = found.details, count / found.seconds
+            rates = f"{cycles * rate:.1f} cycles/s, {messages * rate:,.0f} messages/s"
+            print(f"{label:20}iteration {1e3 / rate:6.1f} ms, {1 / found.ratio:.2f} times as fast; {rates}", flush=True)
+        if everything or name == "qr":
+            found = against_release("agents", "set_up", name, parameters, rounds=1, commit=RELEASE)
+            print(f"{label:20}set-up    {found.seconds:6.1f} s,  {1 / found.ratio:.2f} times as fast", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] == ["all"])

@@ -1,4 +1,4 @@
-"""Timing this checkout and the first release in turns, each in a process of its own. The release comes from git."""
+"""Timing this checkout and a release in turns, each in a process of its own. The release comes from git."""
 
 import importlib
 import json
@@ -21,11 +21,11 @@ class Comparison(NamedTuple):
     details: Any
 
 
-def against_release(module, function, *arguments, rounds=11):
+def against_release(module, function, *arguments, rounds=11, commit=RELEASE):
     """`function(*arguments)` of a script in this folder gives a step to time, and any details as plain data."""
     with ExitStack() as stack:
         release = stack.enter_context(tempfile.TemporaryDirectory())
-        archive = subprocess.run(["git", "archive", RELEASE, "ringbound"], cwd=ROOT, check=True, stdout=subprocess.PIPE)
+        archive = subprocess.run(["git", "archive", commit, "ringbound"], cwd=ROOT, check=True, stdout=subprocess.PIPE)
         subprocess.run(["tar", "-xC", release], input=archive.stdout, check=True)
         command, sides, details = [sys.executable, __file__, module, function, json.dumps(arguments)], [], []
         for tree in (ROOT, release):

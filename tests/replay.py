@@ -11,6 +11,7 @@ import numpy as np
 
 from ringbound.agents.simulator.link import SimulatedLink
 from ringbound.agents.simulator.runtime import Simulator
+from ringbound.agents.transport.messaging import Messenger
 from ringbound.agents.transport.splitting import agents_of, own_share, split
 from ringbound.agents.transport.wire import encode
 from ringbound.engine.clock import Clock
@@ -56,6 +57,23 @@ class _Watched(SimulatedLink):
             return array[plan.incoming]
 
         array[plan.incoming] = self.gets(("exchange", kind, array[plan.outgoing].tobytes()), live)
+
+    take_until = Messenger.take_until
+
+    def swap_bytes(self, kind, neighbours, payloads):
+        return self.gets(("swap", kind, neighbours, payloads), super().swap_bytes, kind, neighbours, payloads)
+
+    def exchange_in_step(self, kind, arrays, bundle):
+        exchange, pairs = super().exchange_in_step, list(zip(arrays, bundle.halos, strict=True))
+        sent = [(host, array[positions].tobytes()) for array, halo in pairs for host, positions in halo.outgoing]
+        places = [(array, positions) for array, halo in pairs for _, positions in halo.incoming]
+
+        def live():
+            exchange(kind, arrays, bundle)
+            return [array[positions] for array, positions in places]
+
+        for (array, positions), heard in zip(places, self.gets(("in step", kind, sent), live), strict=True):
+            array[positions] = heard
 
     def yields(self, part, progress):
         share = own_share(part, progress)

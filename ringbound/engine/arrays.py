@@ -15,14 +15,14 @@ Flags = NDArray[np.bool_]
 def offsets(lengths: Any) -> Ints:
     """Where each row starts, and where the last one ends: [2, 3] gives [0, 2, 5]."""
     starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
+    np.add.accumulate(lengths, dtype=np.int64, out=starts[1:])
     return starts
 
 
 def spans(starts: Ints, lengths: Ints) -> Ints:
     """The ranges `start:start + length`, end to end: [7, 2] and [2, 1] give [7, 8, 2]."""
     ends = offsets(lengths)
-    return np.repeat(starts - ends[:-1], lengths) + np.arange(ends[-1])
+    return (starts - ends[:-1]).repeat(lengths) + np.arange(ends[-1])
 
 
 def row_entries(starts: Ints, rows: Ints) -> Ints:
@@ -32,7 +32,7 @@ def row_entries(starts: Ints, rows: Ints) -> Ints:
 
 def row_of_entry(starts: Ints) -> Ints:
     """The row that each entry belongs to: [0, 2, 3] gives [0, 0, 1]."""
-    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])
 
 
 def reduce_rows(operation: np.ufunc, entries: Array, starts: Ints, empty: Any) -> Array:

@@ -9,6 +9,7 @@ from oracle import assert_sound
 
 from ringbound import Interrupted, Problem, UsageError, solve
 from ringbound.agents.simulator.runtime import Simulator
+from ringbound.agents.transport.wire import encode, immutable_size
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits
@@ -191,3 +192,23 @@ def test_ctrl_c_unwinds_every_agent_and_keeps_the_best():
 def test_bad_options_are_refused(options):
     with pytest.raises(UsageError, match=r"delay|loss|check|planning|cannot be written"):
         Simulator(**options)
+
+
+@pytest.mark.parametrize("name", ["max-sum", "dsa", "qr"])
+@pytest.mark.parametrize("owners", [None, np.arange(7) % 3])
+def test_the_quick_ways_count_what_single_messages_do(tmp_path, name, owners):
+    """With a log, every message is encoded and carried by itself."""
+    details = {} if owners is None else {"agents": tuple("abc"), "owners": owners}
+    problem = joined_by([(v, (v + 1) % 7) for v in range(7)], 7, **details)
+    quick, slow = (
+        solve(problem, name, iterations=3, runtime=Simulator(delay=2, check_time=0.5, log=log))
+        for log in (None, tmp_path / "log")
+    )
+    assert (quick.assignment, quick.metrics) == (slow.assignment, slow.metrics)
+
+
+def test_an_immutable_payload_has_the_size_of_its_encoding():
+    numbers = [sign * (2**bits + step) for sign in (1, -1) for bits in range(72) for step in (-1, 0, 1)]
+    for payload in [*numbers, 223, 224, None, True, 0.5, (), tuple(numbers), ((1, (2.0, None)), False)]:
+        assert immutable_size(payload) == len(encode(payload))
+    assert {immutable_size(payload) for payload in ([1], (1, [2]), ((np.zeros(1),),), b"", {1: 2})} == {-1}

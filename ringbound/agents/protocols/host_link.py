@@ -1,16 +1,17 @@
 """The link of one host among several: every structure comes from a protocol over its messages."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from typing import cast
 
 from ringbound.agents.protocols import central, colouring, forest, min_fill, pseudo_tree
 from ringbound.agents.protocols.cliques import too_large
-from ringbound.agents.protocols.rounds import earliest_rounds
+from ringbound.agents.protocols.wave import earliest_rounds
 from ringbound.agents.transport.messaging import Messenger, Planning
-from ringbound.engine.arrays import Flags, Floats, Ints
+from ringbound.engine.arrays import Array, Flags, Floats, Ints
 from ringbound.engine.clock import Clock
-from ringbound.engine.link import Forest
+from ringbound.engine.link import Bundle, Forest, Link
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree, plan_junction_tree, plan_pseudo_tree
 
@@ -29,6 +30,9 @@ class HostLink(Messenger):
 
     def count_checks(self, entries: int) -> None:
         """Only simulated agents count checks."""
+
+    def exchange_in_step(self, kind: str, arrays: Sequence[Array], bundle: Bundle) -> None:
+        bundle.exchange(cast(Link, self), kind, arrays)
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:

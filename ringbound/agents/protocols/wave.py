@@ -1,13 +1,15 @@
-"""Facts that follow from one another across borders, such as colours and depths."""
+"""Facts that follow from one another across borders, such as colours, depths and the rounds of a visit."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ringbound.agents.transport.messaging import Messenger
-from ringbound.engine.arrays import Ints
-from ringbound.engine.patterns import received
+from ringbound.engine.arrays import Flags, Ints
+from ringbound.engine.jit.kernel import Kernel, kernel
+from ringbound.engine.patterns.received import Malformed, require
+from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.part import Part
 
 _MOST_AXES, _END = 2**20, 2**63 - 1
@@ -21,36 +23,87 @@ def edge_names(part: Part) -> Ints:
 
 
 def run_wave(
-    link: Messenger, kind: str, part: Part, by_edge: bool, data: Ints, known: Ints, infer: Callable[..., int]
+    link: Messenger, kind: str, part: Part, by_edge: bool, data: Ints, known: Ints, infer: Kernel, *arguments: Any
 ) -> None:
     """Fill in a row of `data` for every variable, or every edge, starting from the own items that are `known`.
 
-    A host infers what it can with a kernel of `inferences`, tells its neighbours, and waits for news.
+    A host works out what it can, tells its neighbours, and waits for news. `infer(*arguments, data, queue, head, tail)`
+    goes through `queue[head:tail]`, the items whose rows are now known. It adds the own items that follow from them,
+    and returns the new tail.
     """
     edges, hosts = part.border[0]
     names, items = (edge_names(part), edges) if by_edge else (part.variable_ids, part.graph.edge_variable[edges])
-    listeners, on_border = defaultdict[int, set[int]](set), np.zeros(len(names), bool)
-    on_border[items] = True
+    untold = defaultdict[int, set[int]](set)
     for item, host in zip(items.tolist(), hosts.tolist(), strict=True):
-        listeners[item].add(host)
+        untold[item].add(host)
+    foreign = np.flatnonzero(~part.owned[part.graph.edge_variable] if by_edge else ~part.owned)
+    awaited = dict(zip(names[foreign].tolist(), foreign.tolist(), strict=True))
+    channel, queue, head, tail = link.channel(kind), np.empty(len(names), np.int64), 0, len(known)
+    queue[:tail], types = known, [int] * data.shape[1]
+    follow = infer.prepared(*arguments, data, queue)
 
-    awaited = set(names[~part.owned[part.graph.edge_variable] if by_edge else ~part.owned].tolist())
-    channel, queue, head, tail = link.channel(kind), np.empty(len(names), np.int64), 0, 0
-    while True:
-        queue[tail : tail + len(known)] = known
-        head, tail = tail, int(infer(data, queue, tail, tail + len(known)))
-        received.require(tail <= len(queue), f"its {kind!r} goes round in a circle")
-        fresh, news = queue[head:tail], defaultdict[int, list[list[int]]](list)
-        for item in fresh[on_border[fresh]].tolist():
-            for host in listeners[item]:
-                news[host].append([int(names[item]), *data[item].tolist()])
-        for host in sorted(news):
-            link.post(host, channel, news[host])
-        if tail == len(queue):
-            return
-        rows = np.array(link.take(channel)[1])
-        heard = received.indices(rows.ravel(), len(rows) * (1 + data.shape[1]), end=_END)[:: 1 + data.shape[1]].tolist()
-        received.require(awaited.issuperset(heard) and len(set(heard)) == len(heard), f"its {kind!r} is out of range")
-        known = names.searchsorted(heard)
-        awaited.difference_update(heard)
-        data[known] = rows[:, 1:]
+    def hear(rows: Any) -> bool:
+        nonlocal head, tail
+        for name, *row in rows:
+            item = awaited.pop(name, None)
+            if item is None or tail == len(queue) or list(map(type, row)) != types or min(row) < 0 or max(row) >= _END:
+                raise Malformed(f"its {kind!r} is out of range")
+            queue[tail], data[item], tail = item, row, tail + 1
+        if head < tail and (untold or not awaited):  # with nothing left to tell, the rest can wait for the last news
+            tail = int(follow(head, tail))
+            require(tail <= len(queue), f"its {kind!r} goes round in a circle")
+            news: dict[int, list[tuple[int, ...]]] = {}
+            for item in filter(untold.__contains__, queue[head:tail].tolist()):
+                told = names.item(item), *data[item].tolist()
+                for host in untold.pop(item):
+                    news.setdefault(host, []).append(told)
+            for host in sorted(news):
+                link.post(host, channel, tuple(news[host]))
+            head = tail
+        return head == len(queue)
+
+    if not hear(()):
+        link.take_until(channel, hear)
+
+
+def earliest_rounds(link: Messenger, part: Part, order: Ints, along: Flags | None) -> Ints:
+    """The fewest exchanges for a visit in order. A deep tree costs one for each border on a path, not each level."""
+    along = np.ones(len(part.graph.edge_variable), bool) if along is None else along
+    missing, rounds = count_earlier(part.graph, order, along), np.zeros((len(order), 1), np.int64)
+    infer = count_rounds_on, part.graph, part.owned, order, along, missing
+    run_wave(link, "round", part, False, rounds, np.flatnonzero(part.owned & (missing == 0)), *infer)
+    return rounds.ravel()
+
+
+@kernel
+def count_earlier(g: Graph, order: Ints, along: Flags) -> Ints:
+    """For each variable, the edges `along` that bring it data from an earlier one."""
+    count = np.zeros(len(g.size), np.int64)
+    for edge in range(len(along)):
+        for other in range(g.scope_start[g.edge_factor[edge]], g.scope_start[g.edge_factor[edge] + 1]):
+            if along[edge] and order[g.edge_variable[edge]] < order[g.edge_variable[other]]:
+                count[g.edge_variable[other]] += 1
+    return count
+
+
+@kernel
+def count_rounds_on(
+    g: Graph, owned: Flags, order: Ints, along: Flags, missing: Ints, data: Ints, queue: Ints, head: int, tail: int
+) -> int:
+    """Items are variables. Data is the most borders that data crosses on its way there. See `count_earlier`."""
+    while head < tail:
+        source = queue[head]
+        head += 1
+        for k in range(g.incident_start[source], g.incident_start[source + 1]):
+            if not along[g.incident[k]]:
+                continue
+            factor = g.edge_factor[g.incident[k]]
+            for edge in range(g.scope_start[factor], g.scope_start[factor + 1]):
+                later = g.edge_variable[edge]
+                if owned[later] and order[source] < order[later]:
+                    data[later, 0] = max(data[later, 0], data[source, 0] + (0 if owned[source] else 1))
+                    missing[later] -= 1
+                    if missing[later] == 0:
+                        queue[tail] = later
+                        tail += 1
+    return tail

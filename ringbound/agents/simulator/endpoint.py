@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from ringbound.agents.protocols.host_link import HostLink
@@ -11,12 +11,17 @@ from ringbound.agents.transport.messaging import Planning
 from ringbound.agents.transport.wire import decode
 from ringbound.engine.handlers import Agent, Observer
 
-# A message is its bytes, and the cycle, time and count of checks at which it arrives.
-Message = tuple[bytes, int, float, int]
+# A message is its bytes or an immutable payload, and the cycle, time and count of checks at which it arrives.
+Message = tuple[Any, int, float, int]
 Mailbox = deque[Any]
-# For the exchanges of one kind: each neighbour's oldest message, or None. One small object for all neighbours stays in
-# the processor's cache where a mailbox for each would not. Messages that come meanwhile queue up in `mailboxes`.
+# For one kind and tag: each sender's oldest message, or None. One small object for all senders stays in the processor's
+# cache where a mailbox for each would not. Messages that come meanwhile queue up in `mailboxes`.
 Inbox = dict[int, Message | None]
+Label = tuple[Hashable, ...]  # a kind of message, and its tag unless it belongs to an exchange
+
+
+def opened(data: Any) -> Any:
+    return decode(data) if isinstance(data, bytes) else data
 
 
 class Endpoint(HostLink):
@@ -27,12 +32,13 @@ class Endpoint(HostLink):
 
     def __init__(self, me: int, contacts: list[int], planning: Planning, has_large_hosts: bool) -> None:
         super().__init__(me, planning, has_large_hosts)
-        self.router = Router(self, contacts)
+        self.router, self.neighbours = Router(self, contacts), set(contacts)
         self.mailboxes = defaultdict[Hashable, Mailbox](deque)
-        self.inboxes = defaultdict[str, Inbox](dict)
         self.queued = 0  # messages that wait for their place in an inbox
-        self.awaited: Mailbox | None = None
-        self.waiting: dict[int, str] = {}  # the agents that wait for this one's exchange, and its kind
+        self.awaited: Hashable = None  # a channel
+        self.done: Callable[[Any], bool] | None = None
+        self.latest: Any = None  # the sender and the message that ended the wait
+        self.waiting: dict[int, Label] = {}  # the agents that wait for a message from this one
         self.in_setup = False
         self.cycle, self.time, self.checks = 0, 0.0, 0
         self.resting = 0, 0.0, 0
@@ -45,13 +51,10 @@ class Endpoint(HostLink):
     def open(self, message: Message) -> Any:
         """Catch up with a message's clocks, and give its payload."""
         data, cycle, time, checks = message
-        self.catch_up(cycle, time, checks)
-        return decode(data)
-
-    def catch_up(self, cycle: int, time: float, checks: int) -> None:
         if cycle > self.cycle:
             self.cycle = cycle
         if time > self.time:
             self.time = time
         if checks > self.checks:
             self.checks = checks
+        return opened(data)

@@ -1,46 +1,48 @@
 """One simulated agent's link to the others."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import repeat
+from operator import is_not
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.agents.simulator.endpoint import Endpoint, Inbox, Message
+from ringbound.agents.simulator.endpoint import Endpoint, Label, Message, opened
+from ringbound.agents.simulator.in_step import Offer
 from ringbound.agents.simulator.world import World
 from ringbound.agents.transport.messaging import Channel, Planning
 from ringbound.agents.transport.packing import Packing, entry_type
-from ringbound.agents.transport.wire import encode
+from ringbound.agents.transport.wire import Raw
 from ringbound.engine.arrays import Array, Flags, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.handlers import Agent, Observer
-from ringbound.engine.link import Halo
+from ringbound.engine.link import Bundle, Halo
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree
 from ringbound.errors import UsageError
+
+_NOTHING = Packing.of([], 0)
 
 
 class _Exchange(NamedTuple):
     """An exchange, worked out once: where each stretch of bytes goes, and where the answers will be."""
 
+    label: Label
     dtype: Any
     outgoing: Ints | slice
     incoming: Ints | slice
-    targets: tuple[int, ...]
-    inboxes: tuple[Inbox, ...]
+    targets: list[int]
     stretches: list[slice] | None  # None if all get the same
-    largest: int
-    sources: tuple[int, ...]  # from the last, which tends to be the latest
-    inbox: Inbox
+    sources: list[int]  # from the last, which tends to be the latest
 
 
 def _run_of(positions: Ints) -> Ints | slice:
     """A slice where that is the same, since it is quicker."""
-    first = int(positions[0]) if len(positions) else 0
-    run = range(first, first + len(positions))
-    return slice(run.start, run.stop) if positions.tolist() == list(run) else positions
+    listed = positions.tolist()
+    run = range(listed[0], listed[0] + len(listed)) if listed else range(0)
+    return slice(run.start, run.stop) if listed == list(run) else positions
 
 
 class SimulatedLink(Endpoint):
@@ -50,80 +52,104 @@ class SimulatedLink(Endpoint):
     def __init__(self, world: World, me: int, contacts: list[int], planning: Planning, has_large_hosts: bool) -> None:
         super().__init__(me, contacts, planning, has_large_hosts)
         self._world, self._exchanges = world, dict[Hashable, _Exchange]()
+        self._offers: dict[Bundle, Offer] = {}
         self._operands: int | None = 0  # the entries counted so; None once the agent counts them by hand
 
     def send(self, host: int, kind: str, payload: Any, tag: Hashable = None) -> None:
-        message = self._world.carry(self, host, kind, encode(payload))
-        self._world.put(host, (self.me, kind, tag), message)
+        self._put((kind, tag), [host], [self._world.carry_payload(self, host, kind, payload)])
 
     def receive(self, host: int, kind: str, tag: Hashable = None) -> Any:
-        return self.open(self._next((host, kind, tag)))
+        return opened(self._collect((kind, tag), [host])[0])
+
+    def swap_bytes(self, kind: str, neighbours: Sequence[int], payloads: Sequence[bytes]) -> list[bytes]:
+        if self._world.plain_delay is None:
+            return super().swap_bytes(kind, neighbours, payloads)
+        self._put((kind,), neighbours, self._one_hop(kind, payloads))
+        return self._collect((kind,), neighbours)
 
     def post(self, host: int, channel: Channel, payload: Any) -> None:
-        message = self._world.carry(self, host, channel.kind, encode(payload))
+        message = self._world.carry_payload(self, host, channel.kind, payload)
         self._world.schedule(host, channel, self.me, message)
 
     def take(self, channel: Channel) -> tuple[int, Any]:
-        sender, message = self._next(channel)
+        if box := self.mailboxes.get(channel):
+            sender, message = box.popleft()
+        else:
+            self._world.wait(self, channel)
+            sender, message = self.latest
         return sender, self.open(message)
 
+    def take_until(self, channel: Channel, done: Callable[[Any], bool]) -> None:
+        box = self.mailboxes.get(channel)
+        while box:
+            if done(self.open(box.popleft()[1])):
+                return
+        self._world.wait(self, channel, done)
+
     def exchange(self, kind: str, array: Array, halo: Halo) -> None:
-        try:
-            plan = self._exchanges[halo, kind, array.dtype, array.shape]
-        except KeyError:
-            plan = self._exchanges[halo, kind, array.dtype, array.shape] = self._prepare(kind, array, halo)
-        dtype, outgoing, incoming, targets, inboxes, stretches, largest, sources, inbox = plan
-        world, me = self._world, self.me
+        if (plan := self._exchanges.get(key := (halo, kind, array.dtype, array.shape))) is None:
+            plan = self._exchanges[key] = self._prepare(kind, array, halo)
+        label, dtype, outgoing, incoming, targets, stretches, sources = plan
         if targets:
-            data, delay = array[outgoing].tobytes(), world.plain_delay
-            if delay is None or stretches:
-                self._send_each(kind, plan, data)
-            else:  # what `carry` would do, for all neighbours at once
-                world.ledgers[self.in_setup][kind].add(len(targets), len(targets) * largest, largest)
-                message = data, self.cycle + 1, self.time + delay, self.checks
-                for place, theirs in enumerate(inboxes):
-                    if theirs[me] is None:
-                        theirs[me] = message
-                    else:
-                        self._queue(targets[place], kind, message)
-            if self.waiting:
-                world.wake_for(self, kind, targets)
+            world, data = self._world, array[outgoing].tobytes()
+            if world.plain_delay is None:
+                each = zip(targets, stretches or repeat(slice(None)), strict=False)
+                messages = [world.carry(self, host, kind, data[stretch], dtype=dtype) for host, stretch in each]
+            elif stretches:
+                messages = self._one_hop(kind, [data[stretch] for stretch in stretches])
+            else:
+                world.ledgers[self.in_setup][kind].add(len(targets), len(targets) * len(data), len(data))
+                messages = [(data, self.cycle + 1, self.time + world.plain_delay, self.checks)] * len(targets)
+            self._put(label, targets, messages)
         if sources:
-            payloads, cycle, time, checks = [], self.cycle, self.time, self.checks
-            for host in sources:
-                if inbox[host] is None:
-                    world.wait_for(self, host, kind)
-                data, its_cycle, its_time, its_checks = inbox[host]  # type: ignore[misc]
-                inbox[host] = self._unqueue(host, kind) if self.queued else None
-                payloads.append(data)
-                cycle = its_cycle if its_cycle > cycle else cycle
-                time = its_time if its_time > time else time
-                checks = its_checks if its_checks > checks else checks
-            self.cycle, self.time, self.checks = cycle, time, checks
-            array[incoming] = np.frombuffer(b"".join(payloads), dtype)
+            array[incoming] = np.frombuffer(b"".join(self._collect(label, sources)), dtype)
 
-    def _send_each(self, kind: str, plan: _Exchange, data: bytes) -> None:
-        world, me, delay = self._world, self.me, self._world.plain_delay
-        if delay is not None:
-            world.ledgers[self.in_setup][kind].add(len(plan.targets), len(data), plan.largest)
-            cycle, time, checks = self.cycle + 1, self.time + delay, self.checks
-        for host, theirs, stretch in zip(plan.targets, plan.inboxes, plan.stretches or repeat(slice(None))):  # noqa: B905
-            if delay is None:
-                message = world.carry(self, host, kind, data[stretch], dtype=plan.dtype)
+    def exchange_in_step(self, kind: str, arrays: Sequence[Array], bundle: Bundle) -> None:
+        if self._world.plain_delay is None:
+            return super().exchange_in_step(kind, arrays, bundle)
+        if (offer := self._offers.get(bundle)) is None or offer.kind != kind:
+            offer = self._offers[bundle] = Offer(kind, bundle)
+        if any(map(is_not, arrays, offer.arrays)):
+            offer.hold(arrays)
+        return self._world.join_step(self.me, offer)
+
+    def _one_hop(self, kind: str, payloads: Sequence[bytes]) -> list[Any]:
+        """What `World.carry` makes of messages to neighbours when all hops take the same time."""
+        sizes, world = list(map(len, payloads)), self._world
+        world.ledgers[self.in_setup][kind].add(len(sizes), sum(sizes), max(sizes, default=0))
+        cycle, time, checks = self.cycle + 1, self.time + (world.plain_delay or 0), self.checks
+        return [(data, cycle, time, checks) for data in payloads]
+
+    def _put(self, label: Label, targets: Sequence[int], messages: Sequence[Message | None]) -> None:
+        me, inboxes = self.me, self._world.inboxes[label]
+        for place, host in enumerate(targets):
+            if (inbox := inboxes[host]).get(me) is None:
+                inbox[me] = messages[place]
             else:
-                message = data[stretch], cycle, time, checks
-            if theirs[me] is None:
-                theirs[me] = message
-            else:
-                self._queue(host, kind, message)
+                target = self._world.links[host]
+                target.mailboxes[me, label].append(messages[place])
+                target.queued += 1
+        if self.waiting:
+            self._world.wake_for(self, label, targets)
 
-    def _queue(self, host: int, kind: str, message: Message | None) -> None:
-        target = self._world.links[host]
-        target.mailboxes[self.me, kind].append(message)
-        target.queued += 1
+    def _collect(self, label: Label, sources: Sequence[int]) -> list[bytes]:
+        """Wait for the next message of each source, and catch up with their clocks."""
+        inbox, payloads = self._world.inboxes[label][self.me], []
+        cycle, time, checks = self.cycle, self.time, self.checks
+        for host in sources:
+            while (message := inbox.get(host)) is None:
+                self._world.wait_for(self, host, label)
+            inbox[host] = self._unqueue(host, label) if self.queued else None
+            data, its_cycle, its_time, its_checks = message
+            payloads.append(data)
+            cycle = its_cycle if its_cycle > cycle else cycle
+            time = its_time if its_time > time else time
+            checks = its_checks if its_checks > checks else checks
+        self.cycle, self.time, self.checks = cycle, time, checks
+        return payloads
 
-    def _unqueue(self, host: int, kind: str) -> Any:
-        if not (box := self.mailboxes.get((host, kind))):
+    def _unqueue(self, host: int, label: Label) -> Any:
+        if not (box := self.mailboxes.get((host, label))):
             return None
         self.queued -= 1
         return box.popleft()
@@ -169,19 +195,13 @@ class SimulatedLink(Endpoint):
         self._world.pause()
 
     def emit(self, host: int, kind: str, payload: Any) -> None:
-        message = self._world.carry(self, host, kind, encode(payload), reliable=self._handling()[2])
+        message = self._world.carry_payload(self, host, kind, payload, reliable=self._handling()[2])
         if message is not None:
             self._world.schedule(host, kind, self.me, message)
 
     def set_timer(self, delay: float, tag: Hashable) -> None:
         self._handling()
-        self._world.schedule(self.me, tag, None, (b"", self.cycle + math.ceil(delay), self.time + delay, self.checks))
-
-    def _next(self, key: Hashable) -> Any:
-        box = self.mailboxes[key]
-        if not box:
-            self._world.wait(self, box)
-        return box.popleft()
+        self._world.schedule(self.me, tag, None, (Raw(), self.cycle + math.ceil(delay), self.time + delay, self.checks))
 
     def _handling(self) -> tuple[Agent, Observer, bool]:
         if self.handlers is None:
@@ -189,19 +209,17 @@ class SimulatedLink(Endpoint):
         return self.handlers
 
     def _prepare(self, kind: str, array: Array, halo: Halo) -> _Exchange:
-        dtype, links, inbox = entry_type(array), self._world.links, self.inboxes[kind]
-        outgoing, incoming = (Packing.of(shares, dtype.itemsize) for shares in (halo.outgoing, halo.incoming[::-1]))
-        # Each agent's own number is one object, however many hold it.
-        targets, sources = (tuple(links[host].me for host in each.hosts) for each in (outgoing, incoming))
-        inboxes = tuple(links[host].inboxes[kind] for host in targets)
-        for box, sender in [*((theirs, self.me) for theirs in inboxes), *((inbox, host) for host in sources)]:
-            box.setdefault(sender, None)
-        largest = max((stretch.stop - stretch.start for stretch in outgoing.stretches), default=0)
-        alike = len({positions.tobytes() for _, positions in halo.outgoing}) == 1
-        sent, stretches = (halo.outgoing[0][1], None) if alike else (outgoing.positions, outgoing.stretches)
-        return _Exchange(
-            dtype, _run_of(sent), _run_of(incoming.positions), targets, inboxes, stretches, largest, sources, inbox
-        )
+        dtype, outgoing, incoming = entry_type(array), _NOTHING, _NOTHING
+        stretches = None
+        if halo.outgoing:
+            if len({positions.tobytes() for _, positions in halo.outgoing}) == 1:
+                outgoing = Packing(halo.outgoing[0][1], [host for host, _ in halo.outgoing], [])
+            else:
+                stretches = (outgoing := Packing.of(halo.outgoing, dtype.itemsize)).stretches
+        if halo.incoming:
+            incoming = Packing.of(halo.incoming[::-1], dtype.itemsize)
+        sent, heard = _run_of(outgoing.positions), _run_of(incoming.positions)
+        return _Exchange((kind,), dtype, sent, heard, outgoing.hosts, stretches, incoming.hosts)
 
     def _change_phase(self) -> None:
         self.in_setup, self._world.set_up = not self.in_setup, None

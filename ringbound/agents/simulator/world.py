@@ -9,8 +9,8 @@ import heapq
 import itertools
 import math
 import operator
-from collections import deque
-from collections.abc import Callable, Hashable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NoReturn
 
 import numpy as np
@@ -18,14 +18,16 @@ from greenlet import getcurrent, greenlet
 
 from ringbound.agents.simulator.accounts import Ledger, Log
 from ringbound.agents.simulator.delivery import MAX_ATTEMPTS, Medium
-from ringbound.agents.simulator.endpoint import Endpoint, Mailbox, Message
-from ringbound.agents.transport.wire import Raw, decode
+from ringbound.agents.simulator.endpoint import Endpoint, Inbox, Label, Message
+from ringbound.agents.simulator.in_step import Offer, Step
+from ringbound.agents.transport.wire import Raw, decode, encode, immutable_size
 from ringbound.engine.counting import reader
 from ringbound.engine.gc_pause import gc_paused
 from ringbound.engine.runtime import OutOfCycles, Progress, RunFailed, Settings
 from ringbound.errors import UsageError
 
 _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 64
+_WHOLE = int, np.integer
 _CLOCKS = operator.attrgetter("cycle", "time", "checks")
 
 
@@ -47,6 +49,9 @@ class World:
         self._ready, self._turns = deque[Any](), 0  # those left until the next look at the clock
         self._events: list[tuple[float, int, int, Hashable, int | None, Message]] = []
         self._serial = itertools.count()
+        self.inboxes = defaultdict[Label, dict[int, Inbox]](lambda: defaultdict(dict))  # by label and receiver
+        self._offers: list[Any] = [None] * len(names)
+        self._absent, self._steps = len(names), dict[tuple[Offer, ...], Step]()
 
     def add(self, link: Endpoint, life: Callable[[], None]) -> None:
         self.links.append(link)
@@ -58,34 +63,52 @@ class World:
                 agent.throw()
 
     def pause(self) -> None:
-        """Stop the running agent until the next `run_agents`. Where it can, it hands straight over to the next."""
+        """Stop the running agent until it is woken. Where it can, it hands straight over to the next."""
         self._turns -= 1
         ready = self._ready
         (ready.popleft() if self._turns > 0 and ready and ready[0] else self._scheduler).switch()
 
-    def wait(self, link: Endpoint, box: Mailbox) -> None:
+    def wait(self, link: Endpoint, channel: Hashable, done: Callable[[Any], bool] | None = None) -> None:
+        """Wait for whatever is posted next, or until `done` has had enough. Calling that saves waking the agent."""
         if link.cycle > self._most_cycles and not link.in_setup:
             raise OutOfCycles
-        link.awaited = box
+        link.awaited, link.done = channel, done
         self.pause()
 
-    def wait_for(self, link: Endpoint, host: int, kind: str) -> None:
-        """Wait for a neighbour's part of an exchange."""
-        self.links[host].waiting[link.me] = kind
+    def wait_for(self, link: Endpoint, host: int, label: Label) -> None:
+        """Wait for a message from this host."""
+        if link.cycle > self._most_cycles and not link.in_setup:
+            raise OutOfCycles
+        self.links[host].waiting[link.me] = label
         self.pause()
 
-    def wake_for(self, sender: Endpoint, kind: str, targets: tuple[int, ...]) -> None:
+    def wake_for(self, sender: Endpoint, label: Label, targets: Iterable[int]) -> None:
         waiting = sender.waiting
         for host in targets:
-            if waiting.get(host) == kind:
+            if waiting.get(host) == label:
                 del waiting[host]
                 self._ready.append(self._greenlets[host])
 
-    def put(self, host: int, key: Hashable, item: Any) -> None:
+    def join_step(self, me: int, offer: Offer) -> None:
+        """Wait until all agents have made their offers. The last to come has everything delivered."""
+        self._offers[me], self._absent = offer, self._absent - 1
+        if self._absent:
+            self.pause()
+            return
+        offers = tuple(self._offers)
+        if offers not in self._steps:
+            self._steps[offers] = Step(offers)
+        self._steps[offers].deliver(self.links, self.ledgers, self.plain_delay or 0)
+        self._offers, self._absent = [None] * len(offers), len(offers)
+        self._ready.extend(self._greenlets[:me] + self._greenlets[me + 1 :])
+
+    def _deliver_earliest(self) -> None:
+        _, _, host, channel, sender, message = heapq.heappop(self._events)
         link = self.links[host]
-        link.mailboxes[key].append(item)
-        if link.awaited is link.mailboxes[key]:
-            link.awaited = None
+        if link.awaited != channel:
+            link.mailboxes[channel].append((sender, message))
+        elif link.done is None or link.done(link.open(message)):
+            link.awaited, link.latest = None, (sender, message)
             self._ready.append(self._greenlets[host])
 
     def schedule(self, host: int, key: Hashable, sender: int | None, message: Any) -> None:
@@ -104,17 +127,19 @@ class World:
             if ready:
                 ready.popleft().switch()
             elif self._events:
-                _, _, host, channel, sender, message = heapq.heappop(self._events)
-                self.put(host, channel, (sender, message))
+                self._deliver_earliest()
             else:
                 break
 
     def require_nobody_waiting(self) -> None:
         for link in self.links:
             if link.awaited is not None:
-                self._stuck(link.me, next(key for key, box in link.mailboxes.items() if box is link.awaited))
+                self._stuck(link.me, link.awaited)
             for host in link.waiting:
-                self._stuck(host, (link.me, link.waiting[host]))
+                self._stuck(host, (link.me, *link.waiting[host]))
+        for host, offer in enumerate(self._offers):
+            if offer is not None:
+                self._stuck(host, (self._offers.index(None), offer.kind))
 
     def _stuck(self, host: int, key: Hashable) -> NoReturn:
         raise RunFailed(f"agent {self.names[host]} waits for a message that nobody will send: {key}")
@@ -136,7 +161,7 @@ class World:
                 if not serial % _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK:
                     self.clock.check()
                 if sender is None:
-                    self.links[host].catch_up(*message[1:])
+                    self.links[host].open(message)
                     _as(self.links[host], agents[host].on_timer, key)
                 else:
                     _as(self.links[host], agents[host].on_message, sender, str(key), self.links[host].open(message))
@@ -145,18 +170,38 @@ class World:
         for link in self.links:
             link.handlers = None
 
+    def carry_payload(self, sender: Endpoint, host: int, kind: str, payload: Any, reliable: bool = True) -> Any:
+        """As `carry`, for a payload that is not yet encoded. One that nobody could change or log need not be."""
+        if self.plain_delay is None or (size := immutable_size(payload)) < 0:
+            return self.carry(sender, host, kind, encode(payload), reliable)
+        if type(host) is not int or host not in sender.neighbours:
+            return self.carry(sender, host, kind, payload, size=size)
+        self.ledgers[sender.in_setup][kind].add(1, size, size)
+        return payload, sender.cycle + 1, sender.time + self.plain_delay, sender.checks
+
     def carry(
-        self, sender: Endpoint, host: int, kind: str, data: bytes, reliable: bool = True, dtype: Any = None
+        self,
+        sender: Endpoint,
+        host: int,
+        kind: str,
+        data: Any,
+        reliable: bool = True,
+        dtype: Any = None,
+        size: int = 0,
     ) -> Message | None:
-        """The message as it arrives, or None if it is lost. Every agent on its way is asked for the next hop."""
+        """The message as it arrives, or None if it is lost. Every agent on its way is asked for the next hop.
+
+        `data` is bytes, or a payload whose encoding would have this `size`.
+        """
         at, cycle, time = sender.me, sender.cycle, sender.time
-        if not (isinstance(host, int | np.integer) and 0 <= host < len(self.links)):
+        if not (isinstance(host, _WHOLE) and 0 <= host < len(self.links)):
             raise UsageError(f"agent {self.names[at]} sends {kind!r} to {host!r}, which is no agent's number")
+        size = size or len(data)
         while at != host:
             following = host if self.direct else self.links[at].router.next_hop(host)
             cycle += 1
             if self.plain_delay is not None:
-                self.ledgers[sender.in_setup][kind].add(1, len(data), len(data))
+                self.ledgers[sender.in_setup][kind].add(1, size, size)
                 time += self.plain_delay
             else:
                 hop = self._persist if reliable and self.medium.loss else self._transmit

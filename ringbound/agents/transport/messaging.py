@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 T = TypeVar("T")
@@ -48,6 +48,11 @@ class Messenger(ABC):
         self._channels += 1
         return Channel(kind, self._channels)
 
+    def take_until(self, channel: Channel, done: Callable[[Any], bool]) -> None:
+        """Pass what is posted to `done`, until that returns True. It may post, but must not wait or read tables."""
+        while not done(self.take(channel)[1]):
+            pass
+
     def gather(self, kind: str, value: T, join: Callable[[T, T], T]) -> T:
         """Join one value from each host. Only host 0 gets the whole."""
         value = functools.reduce(join, [self.receive(child, kind, "up") for child in self.children], value)
@@ -66,6 +71,12 @@ class Messenger(ABC):
     def total(self, kind: str, value: T, join: Callable[[T, T], T]) -> T:
         """Join one value from each host, and give the result to all."""
         return self.broadcast(kind, self.gather(kind, value, join))
+
+    def swap_bytes(self, kind: str, neighbours: Sequence[int], payloads: Sequence[bytes]) -> list[bytes]:
+        """Send each of these neighbours its bytes, and give what each has sent in return."""
+        for host, data in zip(neighbours, payloads, strict=True):
+            self.send(host, kind, data)
+        return [self.receive(host, kind) for host in neighbours]
 
     def swap(self, kind: str, outgoing: Mapping[int, dict[Any, Any]], sources: Iterable[int]) -> dict[Any, Any]:
         """Send each host its dictionary, and merge those that come from `sources`."""

@@ -55,7 +55,7 @@ def split(whole: Part, host: Ints) -> Iterator[Part]:
 def _distinct(numbers: Ints) -> Ints:
     # Far quicker than the hash table behind `np.unique`, on numbers that are nearly in order.
     ordered = np.sort(numbers)
-    return ordered[np.diff(ordered, prepend=-1) > 0]
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
 
 
 def own_share(part: Part, progress: Progress) -> Progress:

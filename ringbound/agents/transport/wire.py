@@ -40,6 +40,26 @@ def encode(payload: Any) -> bytes:
     return bytes(out)
 
 
+def immutable_size(payload: Any) -> int:
+    """The length of the encoding of None, a number or nested tuples of those, which need no copy. Otherwise -1."""
+    if type(payload) is not tuple:
+        return max(immutable_size((payload,)) - 2, -1)
+    size = 2 if len(payload) < 128 else 1 + (len(payload).bit_length() + 6) // 7
+    for member in payload:
+        if (kind := type(member)) is int:
+            bits = (member if member >= 0 else ~member).bit_length()
+            size += 1 if 0 <= member < 256 - _SMALL else 2 + bits // 7
+        elif kind is float:
+            size += 9
+        elif kind is tuple and (inner := immutable_size(member)) > 0:
+            size += inner
+        elif member is None or kind is bool:
+            size += 1
+        else:
+            return -1
+    return size
+
+
 def decode(data: bytes, most_items: int = sys.maxsize) -> Any:
     """Any bytes give a payload or raise `Malformed`. An item can take 100 times its bytes, hence `most_items`."""
     if type(data) is Raw:
@@ -66,7 +86,10 @@ def _write(out: bytearray, value: Any) -> None:
     elif kind in _COLLECTIONS:
         _write_number(out, _COLLECTIONS[kind], len(value))
         for member in value:
-            _write(out, member)
+            if type(member) is int and 0 <= member < 256 - _SMALL:  # the commonest, without a call
+                out.append(_SMALL + member)
+            else:
+                _write(out, member)
     elif value is None or kind is bool:
         out.append(_NONE if value is None else _TRUE if value else _FALSE)
     elif isinstance(value, np.ndarray) and value.dtype in _DTYPE_CODES:
@@ -129,12 +152,15 @@ def _read(data: bytes, at: int, allowance: list[int]) -> tuple[Any, int]:
     if tag in (_TEXT, _BYTES):
         content = data[at : at + number]
         return content.decode(errors="surrogatepass") if tag == _TEXT else content, at + number
-    members = []
+    members: list[Any] = []
     allowance[0] -= number
     if allowance[0] < 0:
         raise Malformed("it holds too many items")
     for _ in range(2 * number if tag == _DICT else number):
-        member, at = _read(data, at, allowance)
+        if (member := data[at] - _SMALL) >= 0:
+            at += 1
+        else:
+            member, at = _read(data, at, allowance)
         members.append(member)
     return dict(zip(members[::2], members[1::2], strict=True)) if tag == _DICT else _COLLECTION_OF[tag](members), at
 

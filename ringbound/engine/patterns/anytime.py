@@ -6,18 +6,18 @@ height h, all hosts know the cost of m steps after m + 2h.
 """
 
 import functools
+import struct
 from collections import deque
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.jit.randomness import uniforms
 from ringbound.engine.jit.sums import rounded
-from ringbound.engine.link import Halo, RunFailed
+from ringbound.engine.link import Bundle, Halo, RunFailed
 from ringbound.engine.network import Network, planned
-from ringbound.engine.patterns.exchange import Bundle, whole_halo
+from ringbound.engine.patterns.exchange import whole_halo
 from ringbound.engine.patterns.totals import own_cost, times_precisely
 from ringbound.engine.problem.part import Part
 from ringbound.semiring import Semiring
@@ -25,6 +25,7 @@ from ringbound.semiring import Semiring
 HIGHEST_TREE = 32  # beyond this, the steps before the first answer would cost more than a total in each
 Account = tuple[float, float, float]  # a cost in two parts, and how many hosts want to go on
 _UP, _DOWN, _FROM_PARENT, _FROM_CHILDREN = range(4)
+_ACCOUNT, _OUTGOING = struct.Struct("3d"), struct.Struct("6d")
 
 
 def starting_values(part: Part, seed: int) -> Ints:
@@ -47,38 +48,50 @@ class Anytime:
         nothing = float(net.semiring.one), 0.0, 0.0
         self._rising, self._known = (deque([nothing] * (self._height - depth)) for _ in range(2))
         self._riders = np.tile(nothing, _FROM_CHILDREN + len(net.link.children))
+        self._sent, self._heard = self._riders[: 3 * _FROM_PARENT].data, self._riders[3 * _FROM_PARENT :].data
         self._bundles: dict[Halo | None, Bundle] = {}
 
     def share(self, kind: str, values: Ints, also: Floats | None = None, halo: Halo | None = None) -> None:
         """Tell all neighbours the own values. The entries of `also` that `halo` names go in the same messages."""
-        if self.net.link.alone:
+        link = self.net.link
+        if link.alone:
             return
         if halo not in self._bundles:
-            self._bundles[halo] = Bundle(whole_halo(self.net, "variable"), self._halo(), halo or Halo([], []))
-        self._bundles[halo].exchange(self.net, kind, values, self._riders, self._riders if also is None else also)
-        if (values.view(np.uint64) >= self.net.graph.size.view(np.uint64)).any():  # kernels index tables by these
+            more = [] if also is None else [halo or Halo([], [])]
+            self._bundles[halo] = Bundle(whole_halo(self.net, "variable"), self._halo(), *more)
+        arrays = (values, self._riders) if also is None else (values, self._riders, also)
+        link.exchange_in_step(kind, arrays, self._bundles[halo])
+        # Kernels index tables by these, and only the network has senders that may not be trusted.
+        if link.runtime == "network" and (values.view(np.uint64) >= self.net.graph.size.view(np.uint64)).any():
             raise RunFailed("a neighbour has sent a value outside its variable's domain")
 
     def follow(self, steps: Iterator[tuple[Ints, bool]]) -> Iterator[tuple[Ints, float]]:
         """Each step gives its shared assignment, and whether this host wants another. It ends once none does."""
-        unpriced = deque[Ints]()
+        link, unpriced, lag, before = self.net.link, deque[Ints](), 2 * self._height, None
+        checks = len(self.net.part.own_factors)
         for values, going_on in steps:
-            unpriced.append(values.copy())
-            own = *own_cost(self.net, values), float(going_on)
-            high, low, wanted = self._relay(own) if self._height else self.net.link.total("cost", own, self._join)
-            if len(unpriced) > 2 * self._height:
+            if (now := values.tobytes()) != before:
+                before, kept, (own_high, own_low) = now, values.copy(), own_cost(self.net, values)
+            else:
+                link.count_checks(checks)
+            unpriced.append(kept)
+            own = own_high, own_low, float(going_on)
+            high, low, wanted = self._relay(own) if lag else link.total("cost", own, self._join)
+            if len(unpriced) > lag:
                 yield unpriced.popleft(), rounded(high, low)
                 if not wanted:
                     return
 
     def _relay(self, own: Account) -> Account:
         """Load the riders of the next step. Gives the total of the step 2h before this one."""
-        riders = self._riders.tolist()
-        heard: list[Any] = [riders[at : at + 3] for at in range(3 * _FROM_PARENT, len(riders), 3)]
         self._rising.append(own)
-        subtree = functools.reduce(self._join, heard[1:], self._rising.popleft())
-        whole = subtree if self.net.link.parent is None else heard[0]
-        self._riders[: 3 * _FROM_PARENT] = *subtree, *whole
+        whole, *below = _ACCOUNT.iter_unpack(self._heard)
+        subtree = self._rising.popleft()
+        for account in below:
+            subtree = self._join(subtree, account)
+        if self.net.link.parent is None:
+            whole = subtree
+        _OUTGOING.pack_into(self._sent, 0, *subtree, *whole)
         self._known.append(whole)
         return self._known.popleft()
 

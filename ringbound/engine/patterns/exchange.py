@@ -4,13 +4,14 @@ A variable's host publishes data to the other hosts of its factors. Both sides w
 travel in which order, so a message holds nothing but the entries.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Flags, Ints, groups, row_entries
+from ringbound.engine.arrays import Array, Flags, Ints, offsets, spans
 from ringbound.engine.link import Halo
 from ringbound.engine.network import Network, planned
 
@@ -50,30 +51,6 @@ def share_between(net: Network, kind: str, array: Array, rows: Ints, senders: In
         array[some] = np.frombuffer(net.link.receive(host, kind), array.dtype).reshape(-1, *array.shape[1:])
 
 
-class Bundle:
-    """Several arrays of numbers, each with its halo, in one message to each host."""
-
-    def __init__(self, *halos: Halo) -> None:
-        self._moves: tuple[list[tuple[int, Ints, slice]], ...] = [], []  # which array, where in it, where in the buffer
-        places, end = (defaultdict[int, list[Ints]](list), defaultdict[int, list[Ints]](list)), 0
-        for which, halo in enumerate(halos):
-            for shares, moves, by_host in zip((halo.outgoing, halo.incoming), self._moves, places, strict=True):
-                begin = end
-                for host, positions in shares:
-                    by_host[host].append(np.arange(end, end := end + len(positions)))
-                if shares:
-                    moves.append((which, np.concatenate([positions for _, positions in shares]), slice(begin, end)))
-        self._buffer = np.zeros(end)
-        self._halo = Halo(*([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places))
-
-    def exchange(self, net: Network, kind: str, *arrays: Array) -> None:
-        for which, positions, stretch in self._moves[0]:
-            self._buffer[stretch] = arrays[which][positions]
-        net.link.exchange(kind, self._buffer, self._halo)
-        for which, positions, stretch in self._moves[1]:
-            arrays[which][positions] = self._buffer[stretch]
-
-
 def visit(net: Network, stages: list[Stage], step: Callable[[Ints], object], kind: str, array: Array) -> None:
     """Call `step` on each stage's variables, and publish what it wrote into `array`."""
     for stage in stages:
@@ -92,17 +69,37 @@ def whole_halo(net: Network, shape: Shape) -> Halo:
 
 def halos(net: Network, stage_of_edge: Ints, shape: Shape, along: Flags | None = None) -> dict[int, Halo]:
     """What travels at each stage, if each edge in `along` carries its variable's data to the factor's other hosts."""
-    graph, found = net.graph, dict[int, Halo]()
-    for direction, (edges, hosts) in enumerate(() if net.link.alone else net.part.border):
-        if along is not None:
-            edges, hosts = edges[along[edges]], hosts[along[edges]]
-        for group in groups(np.column_stack([stage_of_edge[edges], hosts])):
-            items = np.unique(edges[group] if shape.startswith("edge") else graph.edge_variable[edges[group]])
-            if shape.endswith("vector"):
-                items = row_entries(graph.edge_start if shape == "edge vector" else graph.value_start, items)
-            halo = found.setdefault(int(stage_of_edge[edges[group[0]]]), Halo([], []))
-            (halo.incoming if direction else halo.outgoing).append((int(hosts[group[0]]), items))
+    if net.link.alone:
+        return {}
+    graph, found, rows = net.graph, dict[int, Halo](), _border(net)
+    rows = rows.copy() if along is None else rows[:, along[rows[0]]]
+    rows[3] = stage_of_edge[rows[0]]
+    if shape.startswith("variable"):
+        rows[0] = graph.edge_variable[rows[0]]
+    rows = rows.take(np.lexsort(rows), 1)
+    differs = np.empty(rows.shape, bool)
+    differs[:, :1], differs[:, 1:] = True, rows[:, 1:] != rows[:, :-1]
+    first = differs[1] | differs[2] | differs[3]  # of a message
+    distinct = first | differs[0]
+    items, begins = rows[0][distinct], first[distinct].nonzero()[0]
+    if shape.endswith("vector"):
+        starts = graph.edge_start if shape == "edge vector" else graph.value_start
+        lengths = starts[1:][items] - starts[items]
+        items, begins = spans(starts[items], lengths), offsets(lengths)[begins]
+    stretches = itertools.pairwise([*begins.tolist(), len(items)])
+    for host, arrives, stage, (begin, end) in zip(*rows[1:].compress(first, 1).tolist(), stretches, strict=True):
+        halo = found.get(stage) or found.setdefault(stage, Halo([], []))
+        (halo.incoming if arrives else halo.outgoing).append((host, items[begin:end]))
     return found
+
+
+@planned
+def _border(net: Network) -> Ints:
+    """A column for each edge that carries data to or from a host: the edge, the host, 1 if it is from, and room."""
+    (leaving, listeners), (arriving, speakers) = net.part.border
+    rows, count = np.zeros((4, len(leaving) + len(arriving)), np.int64), len(leaving)
+    rows[:2, :count], rows[:2, count:], rows[2, count:] = (leaving, listeners), (arriving, speakers), 1
+    return rows
 
 
 def stages(net: Network, order: Ints, shape: Shape, along: Flags | None = None) -> list[Stage]:
@@ -117,9 +114,8 @@ def stages(net: Network, order: Ints, shape: Shape, along: Flags | None = None) 
 
 
 def _between_exchanges(order: Ints, travelling: dict[int, Halo]) -> Iterator[tuple[slice, Halo]]:
-    begin = 0
-    for stage in sorted(travelling):
-        end = int(np.searchsorted(order, stage, "right"))
+    begin, keys = 0, sorted(travelling)
+    for stage, end in zip(keys, order.searchsorted(keys, "right").tolist(), strict=True):
         yield slice(begin, end), travelling[stage]
         begin = end
     if begin < len(order):

@@ -79,8 +79,11 @@ def own_cost(net: Network, assignment: Ints) -> Sum:
         variables, factors = len(part.graph.size), len(part.factor_ids)
         kept = np.full(variables, -2), np.full(factors + variables, net.semiring.one), np.empty(factors, np.int64)
         problem = part.graph, part.tables, part.unary, part.owned
-        net.plans[assignment_cost] = net.fitted(assignment_cost).prepared(*problem, *kept)
-    own = net.plans[assignment_cost](assignment)
+        values = np.zeros(variables, np.int64)
+        net.plans[assignment_cost] = values, net.fitted(assignment_cost).bound(*problem, *kept, values)
+    values, price = net.plans[assignment_cost]
+    values[:] = assignment
+    own = price()
     net.link.count_checks(len(part.own_factors))
     return _with_constant(net, own)
 
