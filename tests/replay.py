@@ -63,17 +63,20 @@ class _Watched(SimulatedLink):
     def swap_bytes(self, kind, neighbours, payloads):
         return self.gets(("swap", kind, neighbours, payloads), super().swap_bytes, kind, neighbours, payloads)
 
-    def exchange_in_step(self, kind, arrays, bundle):
-        exchange, pairs = super().exchange_in_step, list(zip(arrays, bundle.halos, strict=True))
+    def exchange_in_step(self, kind, arrays, halos):
+        if self._world.plain_delay is None:
+            return False
+        exchange, pairs = super().exchange_in_step, list(zip(arrays, halos, strict=True))
         sent = [(host, array[positions].tobytes()) for array, halo in pairs for host, positions in halo.outgoing]
         places = [(array, positions) for array, halo in pairs for _, positions in halo.incoming]
 
         def live():
-            exchange(kind, arrays, bundle)
+            exchange(kind, arrays, halos)
             return [array[positions] for array, positions in places]
 
         for (array, positions), heard in zip(places, self.gets(("in step", kind, sent), live), strict=True):
             array[positions] = heard
+        return True
 
     def yields(self, part, progress):
         share = own_share(part, progress)

@@ -45,6 +45,7 @@ class Algorithm:
     runtimes: tuple[str, ...]
     needs: tuple[str, ...] = SUMS
     wide: bool = False  # it takes diagrams as they are; the others get them expanded into small tables
+    neighbours_only: bool = False  # it sends nothing farther, apart from totals, and so needs no routes
 
     @property
     def summary(self) -> str:
@@ -108,13 +109,16 @@ def algorithm(
     runtimes: tuple[str, ...] = RUNTIMES,
     needs: tuple[str, ...] = SUMS,
     wide: bool = False,
+    neighbours_only: bool = False,
 ) -> Callable[[F], F]:
     """Register a generator function as an algorithm."""
 
     def register(function: F) -> F:
         # Built-in modules are imported late, and must not displace a user's algorithm of the same name.
         if name.lower() not in _registered or not _is_ours(function):
-            _registered[name.lower()] = Algorithm(name.lower(), function, guarantee, runtimes, needs, wide)
+            _registered[name.lower()] = Algorithm(
+                name.lower(), function, guarantee, runtimes, needs, wide, neighbours_only
+            )
         return function
 
     return register

@@ -1,6 +1,5 @@
 """What a runtime provides: messages between hosts, totals, and the structures that hosts agree on."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -38,36 +37,6 @@ class Halo:
     incoming: list[tuple[int, Ints]]
 
 
-class Bundle:
-    """The halos of several flat arrays of eight-byte numbers, which travel in one message to each host."""
-
-    def __init__(self, *halos: Halo) -> None:
-        self.halos = halos
-        self._packed: tuple[Floats, Halo, tuple[list[tuple[int, Ints, slice]], ...]] | None = None
-
-    def exchange(self, link: "Link", kind: str, arrays: Sequence[Array]) -> None:
-        """Exchange the arrays as one, through a buffer."""
-        buffer, halo, (leaving, arriving) = self._packed = self._packed or self._packing()
-        for which, positions, stretch in leaving:
-            buffer[stretch] = arrays[which][positions]
-        link.exchange(kind, buffer, halo)
-        for which, positions, stretch in arriving:
-            arrays[which][positions] = buffer[stretch]
-
-    def _packing(self) -> tuple[Floats, Halo, tuple[list[tuple[int, Ints, slice]], ...]]:
-        both: tuple[list[tuple[int, Ints, slice]], ...] = [], []  # which array, where in it, where in the buffer
-        places, end = (defaultdict[int, list[Ints]](list), defaultdict[int, list[Ints]](list)), 0
-        for which, halo in enumerate(self.halos):
-            for shares, moves, by_host in zip((halo.outgoing, halo.incoming), both, places, strict=True):
-                begin = end
-                for host, positions in shares:
-                    by_host[host].append(np.arange(end, end := end + len(positions)))
-                if shares:
-                    moves.append((which, np.concatenate([positions for _, positions in shares]), slice(begin, end)))
-        joined = Halo(*([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places))
-        return np.zeros(end), joined, both
-
-
 class Link(Protocol):
     """One host's connection to the others. Every host makes the same calls, apart from sending and receiving."""
 
@@ -95,8 +64,11 @@ class Link(Protocol):
     def exchange(self, kind: str, array: Array, halo: Halo) -> None:
         """Send each neighbour its entries of an array, and overwrite the ghosts' entries with theirs."""
 
-    def exchange_in_step(self, kind: str, arrays: Sequence[Array], bundle: Bundle) -> None:
-        """The same for several arrays, at a step where every host makes this call. It may wait for all of them."""
+    def exchange_in_step(self, kind: str, arrays: Sequence[Array], halos: tuple[Halo, ...]) -> bool:
+        """Exchange several flat arrays of eight-byte numbers in one message, at a step where every host does so.
+
+        It may wait for all hosts. A link that has no quicker way than a `Bundle` does nothing, and returns False.
+        """
 
     def learn_routes(self, hops: int) -> None:
         """Find shortest routes to the hosts within so many hops. Other messages may take a long way round."""
@@ -159,8 +131,8 @@ class Alone:
     def exchange(self, kind: str, array: Array, halo: Halo) -> None:
         """There are no ghosts."""
 
-    def exchange_in_step(self, kind: str, arrays: Sequence[Array], bundle: Bundle) -> None:
-        """There are no ghosts."""
+    def exchange_in_step(self, kind: str, arrays: Sequence[Array], halos: tuple[Halo, ...]) -> bool:
+        return True
 
     def learn_routes(self, hops: int) -> None:
         """There is nowhere to go."""

@@ -79,6 +79,7 @@ class Settings:
     certify: bool = False
     semiring: Semiring | None = None
     cycles: int | None = None
+    neighbours_only: bool = False  # the algorithm sends nothing farther, so no routes need be learnt
 
 
 class OutOfCycles(Exception):

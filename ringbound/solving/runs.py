@@ -229,6 +229,7 @@ def _driver(
     settings = Settings(
         Clock(limits.seconds), seed % 2**32, threads or available_cores(), certify, cycles=limits.cycles
     )
+    settings = replace(settings, neighbours_only=chosen.neighbours_only)
     program = chosen.program(parameters or {})
     if problem.diagrams and not chosen.wide:
         progress = without_hidden(problem, run(expanded(problem), program, settings))

@@ -6,7 +6,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from ringbound import Problem, Simulator, UsageError, solve
+from ringbound import Problem, Simulator, UsageError, compare, solve
 from ringbound.cli import app
 from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits
@@ -45,6 +45,8 @@ def test_a_single_agent_stops_too():
 def test_a_runtime_without_cycles_says_so():
     with pytest.raises(UsageError, match="local runtime does not count cycles"):
         solve(GRID, "dsa", cycles=5)
+    with pytest.raises(UsageError, match="does not count cycles"):
+        compare(GRID, "dsa", cycles=5, iterations=2)
     with pytest.raises(UsageError, match="cycle limit must be at least 1"):
         solve(GRID, "dsa", cycles=0, runtime="agents")
     assert "did not apply" in solve(GRID, "dsa", cycles=5, iterations=9).notes[0]

@@ -212,3 +212,21 @@ def test_an_immutable_payload_has_the_size_of_its_encoding():
     for payload in [*numbers, 223, 224, None, True, 0.5, (), tuple(numbers), ((1, (2.0, None)), False)]:
         assert immutable_size(payload) == len(encode(payload))
     assert {immutable_size(payload) for payload in ([1], (1, [2]), ((np.zeros(1),),), b"", {1: 2})} == {-1}
+
+
+def test_without_routes_no_message_of_the_set_up_grows_with_the_team():
+    def summing(net):
+        yield Progress(cost=net.link.total("count", 1, int.__add__))
+
+    def reaching(net):
+        net.link.send(0, "hello", None)
+        yield Progress()
+
+    def last(agents, program):
+        problem = joined_by([(v, v + 1) for v in range(agents - 1)], agents)
+        return list(Simulator()(problem, program, Settings(Clock(), neighbours_only=True)))[-1]
+
+    small, large = last(4, summing), last(40, summing)
+    assert large.cost == 40 and small.metrics["setup"]["largest_message"] == large.metrics["setup"]["largest_message"]
+    with pytest.raises(UsageError, match="sends to the far agent 0"):
+        last(4, reaching)

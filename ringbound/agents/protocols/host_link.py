@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import cast
 
 from ringbound.agents.protocols import central, colouring, forest, min_fill, pseudo_tree
 from ringbound.agents.protocols.cliques import too_large
@@ -11,7 +10,7 @@ from ringbound.agents.protocols.wave import earliest_rounds
 from ringbound.agents.transport.messaging import Messenger, Planning
 from ringbound.engine.arrays import Array, Flags, Floats, Ints
 from ringbound.engine.clock import Clock
-from ringbound.engine.link import Bundle, Forest, Link
+from ringbound.engine.link import Forest, Halo
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree, plan_junction_tree, plan_pseudo_tree
 
@@ -31,8 +30,8 @@ class HostLink(Messenger):
     def count_checks(self, entries: int) -> None:
         """Only simulated agents count checks."""
 
-    def exchange_in_step(self, kind: str, arrays: Sequence[Array], bundle: Bundle) -> None:
-        bundle.exchange(cast(Link, self), kind, arrays)
+    def exchange_in_step(self, kind: str, arrays: Sequence[Array], halos: tuple[Halo, ...]) -> bool:
+        return False
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:

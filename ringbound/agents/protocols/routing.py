@@ -7,6 +7,7 @@ import numpy as np
 from ringbound.agents.transport.messaging import Channel, Messenger
 from ringbound.engine.arrays import Array
 from ringbound.engine.patterns.received import require
+from ringbound.errors import UsageError
 
 FULL_TABLE = 500  # routes; without a limit, n agents could need n * n
 
@@ -18,20 +19,27 @@ class Router:
         self._link, self._contacts = link, contacts
         self._shortest = {host: host for host in contacts}
         self._below: dict[int, Array] = {}  # the agents in each child's subtree, sorted
+        self._neighbours_only = False
         self._hops, self._farthest = 1, contacts
 
     def next_hop(self, host: int) -> int:
         """A shortest way if one is known, else along the tree."""
         if host in self._shortest:
             return self._shortest[host]
+        if self._neighbours_only:
+            raise UsageError(f"an algorithm that is registered as neighbours_only sends to the far agent {host}")
         for child, agents in self._below.items():
             if agents[min(int(agents.searchsorted(host)), len(agents) - 1)] == host:
                 return child
         assert self._link.parent is not None, "every agent is below agent 0"
         return self._link.parent
 
-    def join_tree(self) -> None:
-        """Agent 0 starts a wave. An agent's parent is whoever reaches it first, and its echo names its subtree."""
+    def join_tree(self, neighbours_only: bool = False) -> None:
+        """Agent 0 starts a wave. An agent's parent is whoever reaches it first, and its echo names its subtree.
+
+        With `neighbours_only` the echo is empty. No message then grows with the team, and none can be passed on.
+        """
+        self._neighbours_only = neighbours_only
         link, channel = self._link, self._link.channel("tree")
         link.parent = link.take(channel)[0] if link.me else None
         others = [host for host in self._contacts if host != link.parent]
@@ -68,9 +76,8 @@ class Router:
         self._below = {host: below for host in self._contacts if (below := answers.get(host)) is not None}
         link.children = list(self._below)
         if link.parent is not None:
-            link.post(
-                link.parent, channel, np.sort(np.concatenate([np.array([link.me], np.int32), *self._below.values()]))
-            )
+            below = [] if self._neighbours_only else [[link.me], *self._below.values()]
+            link.post(link.parent, channel, np.sort(np.concatenate([[], *below]).astype(np.int32)))
         link.broadcast("tree", None)  # now every agent can pass messages on
 
     def learn(self, hops: int) -> None:

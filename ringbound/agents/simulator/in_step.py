@@ -13,18 +13,18 @@ import numpy as np
 from ringbound.agents.simulator.accounts import Ledger
 from ringbound.agents.simulator.endpoint import Endpoint
 from ringbound.engine.arrays import Array, Ints, offsets
-from ringbound.engine.link import Bundle, RunFailed
+from ringbound.engine.link import Halo, RunFailed
 
 _ENTRY_BYTES = 8
 
 
 class Offer:
-    """An agent's side: its bundle, and the memory of the arrays that it last passed."""
+    """An agent's side: its halos, and the memory of the arrays that it last passed."""
 
-    __slots__ = ("arrays", "bundle", "kind", "memory")
+    __slots__ = ("arrays", "halos", "kind", "memory")
 
-    def __init__(self, kind: str, bundle: Bundle) -> None:
-        self.kind, self.bundle = kind, bundle
+    def __init__(self, kind: str, halos: tuple[Halo, ...]) -> None:
+        self.kind, self.halos = kind, halos
         self.arrays: Sequence[Array] = [np.empty(0)]
 
     def hold(self, arrays: Sequence[Array]) -> None:
@@ -42,7 +42,7 @@ class Step:
         self._stretches = [self._bytes[begin:end] for begin, end in pairwise(ends)]
         sent, heard, start = dict[tuple[int, int, int], Ints](), dict[tuple[int, int, int], Ints](), iter(starts)
         for me, offer in enumerate(offers):
-            for which, (halo, first) in enumerate(zip(offer.bundle.halos, start, strict=False)):
+            for which, (halo, first) in enumerate(zip(offer.halos, start, strict=False)):
                 sent |= {(host, me, which): first + positions for host, positions in halo.outgoing}
                 heard |= {(me, host, which): first + positions for host, positions in halo.incoming}
         lengths = {key: len(positions) for key, positions in sent.items()}

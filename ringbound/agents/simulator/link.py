@@ -18,7 +18,7 @@ from ringbound.agents.transport.wire import Raw
 from ringbound.engine.arrays import Array, Flags, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.handlers import Agent, Observer
-from ringbound.engine.link import Bundle, Halo
+from ringbound.engine.link import Halo
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree
 from ringbound.errors import UsageError
@@ -52,7 +52,7 @@ class SimulatedLink(Endpoint):
     def __init__(self, world: World, me: int, contacts: list[int], planning: Planning, has_large_hosts: bool) -> None:
         super().__init__(me, contacts, planning, has_large_hosts)
         self._world, self._exchanges = world, dict[Hashable, _Exchange]()
-        self._offers: dict[Bundle, Offer] = {}
+        self._offers: dict[tuple[Halo, ...], Offer] = {}
         self._operands: int | None = 0  # the entries counted so; None once the agent counts them by hand
 
     def send(self, host: int, kind: str, payload: Any, tag: Hashable = None) -> None:
@@ -104,14 +104,15 @@ class SimulatedLink(Endpoint):
         if sources:
             array[incoming] = np.frombuffer(b"".join(self._collect(label, sources)), dtype)
 
-    def exchange_in_step(self, kind: str, arrays: Sequence[Array], bundle: Bundle) -> None:
+    def exchange_in_step(self, kind: str, arrays: Sequence[Array], halos: tuple[Halo, ...]) -> bool:
         if self._world.plain_delay is None:
-            return super().exchange_in_step(kind, arrays, bundle)
-        if (offer := self._offers.get(bundle)) is None or offer.kind != kind:
-            offer = self._offers[bundle] = Offer(kind, bundle)
+            return False
+        if (offer := self._offers.get(halos)) is None or offer.kind != kind:
+            offer = self._offers[halos] = Offer(kind, halos)
         if any(map(is_not, arrays, offer.arrays)):
             offer.hold(arrays)
-        return self._world.join_step(self.me, offer)
+        self._world.join_step(self.me, offer)
+        return True
 
     def _one_hop(self, kind: str, payloads: Sequence[bytes]) -> list[Any]:
         """What `World.carry` makes of messages to neighbours when all hops take the same time."""

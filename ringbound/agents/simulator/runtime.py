@@ -78,7 +78,7 @@ class Simulator:
         def live(part: Part, link: SimulatedLink) -> None:
             reader.set(link)  # each greenlet has its own
             with link.setting_up():
-                link.router.join_tree()
+                link.router.join_tree(settings.neighbours_only)
             for progress in program(Network(part, link, settings.clock, settings.seed, 1, settings.certify)):
                 shares[part.me] = progress
                 world.pause()

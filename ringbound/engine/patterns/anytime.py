@@ -15,9 +15,9 @@ import numpy as np
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.jit.randomness import uniforms
 from ringbound.engine.jit.sums import rounded
-from ringbound.engine.link import Bundle, Halo, RunFailed
+from ringbound.engine.link import Halo, RunFailed
 from ringbound.engine.network import Network, planned
-from ringbound.engine.patterns.exchange import whole_halo
+from ringbound.engine.patterns.exchange import Bundle, whole_halo
 from ringbound.engine.patterns.totals import own_cost, times_precisely
 from ringbound.engine.problem.part import Part
 from ringbound.semiring import Semiring
@@ -49,6 +49,7 @@ class Anytime:
         self._rising, self._known = (deque([nothing] * (self._height - depth)) for _ in range(2))
         self._riders = np.tile(nothing, _FROM_CHILDREN + len(net.link.children))
         self._sent, self._heard = self._riders[: 3 * _FROM_PARENT].data, self._riders[3 * _FROM_PARENT :].data
+        self._halos: dict[Halo | None, tuple[Halo, ...]] = {}
         self._bundles: dict[Halo | None, Bundle] = {}
 
     def share(self, kind: str, values: Ints, also: Floats | None = None, halo: Halo | None = None) -> None:
@@ -56,13 +57,16 @@ class Anytime:
         link = self.net.link
         if link.alone:
             return
-        if halo not in self._bundles:
+        if (halos := self._halos.get(halo)) is None:
             more = [] if also is None else [halo or Halo([], [])]
-            self._bundles[halo] = Bundle(whole_halo(self.net, "variable"), self._halo(), *more)
+            halos = self._halos[halo] = whole_halo(self.net, "variable"), self._halo(), *more
         arrays = (values, self._riders) if also is None else (values, self._riders, also)
-        link.exchange_in_step(kind, arrays, self._bundles[halo])
-        # Kernels index tables by these, and only the network has senders that may not be trusted.
-        if link.runtime == "network" and (values.view(np.uint64) >= self.net.graph.size.view(np.uint64)).any():
+        if link.exchange_in_step(kind, arrays, halos):
+            return
+        if halo not in self._bundles:
+            self._bundles[halo] = Bundle(*halos)
+        self._bundles[halo].exchange(self.net, kind, *arrays)
+        if (values.view(np.uint64) >= self.net.graph.size.view(np.uint64)).any():  # kernels index tables by these
             raise RunFailed("a neighbour has sent a value outside its variable's domain")
 
     def follow(self, steps: Iterator[tuple[Ints, bool]]) -> Iterator[tuple[Ints, float]]:

@@ -51,6 +51,30 @@ def share_between(net: Network, kind: str, array: Array, rows: Ints, senders: In
         array[some] = np.frombuffer(net.link.receive(host, kind), array.dtype).reshape(-1, *array.shape[1:])
 
 
+class Bundle:
+    """Several arrays of numbers, each with its halo, in one message to each host."""
+
+    def __init__(self, *halos: Halo) -> None:
+        self._moves: tuple[list[tuple[int, Ints, slice]], ...] = [], []  # which array, where in it, where in the buffer
+        places, end = (defaultdict[int, list[Ints]](list), defaultdict[int, list[Ints]](list)), 0
+        for which, halo in enumerate(halos):
+            for shares, moves, by_host in zip((halo.outgoing, halo.incoming), self._moves, places, strict=True):
+                begin = end
+                for host, positions in shares:
+                    by_host[host].append(np.arange(end, end := end + len(positions)))
+                if shares:
+                    moves.append((which, np.concatenate([positions for _, positions in shares]), slice(begin, end)))
+        self._buffer = np.zeros(end)
+        self._halo = Halo(*([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places))
+
+    def exchange(self, net: Network, kind: str, *arrays: Array) -> None:
+        for which, positions, stretch in self._moves[0]:
+            self._buffer[stretch] = arrays[which][positions]
+        net.link.exchange(kind, self._buffer, self._halo)
+        for which, positions, stretch in self._moves[1]:
+            arrays[which][positions] = self._buffer[stretch]
+
+
 def visit(net: Network, stages: list[Stage], step: Callable[[Ints], object], kind: str, array: Array) -> None:
     """Call `step` on each stage's variables, and publish what it wrote into `array`."""
     for stage in stages:

@@ -51,9 +51,11 @@ class Comparison(ComparisonResults):
     ) -> None:
         if unknown := options.keys() - (Options.__optional_keys__ - {"seed", "parameters"}):
             raise UsageError(f"a comparison takes no option {min(unknown)!r}")
-        Limits.of(options.get("time_limit"), options.get("iterations"), options.get("gap"))
+        limits = Limits.of(*map(options.get, ("time_limit", "iterations", "gap", "cycles")))
         Limits.of(optimum_time, None, None)
         name, runtime = find_runtime(options.get("runtime", "local"))
+        if limits.cycles and not getattr(runtime, "counts_cycles", False):
+            raise UsageError(f"the {name} runtime does not count cycles, so it cannot compare runs at equal ones")
         super().__init__(design := Design(problems, algorithms, seeds, instances, sweep), name)
         self._workers = Workers(jobs, jobs_on, self._keep)
         if self._workers.parallel and not shares_cores(runtime):
