@@ -28,6 +28,7 @@ from ringbound.engine.problem.part import Part
 from ringbound.engine.runtime import RunFailed, Runtime, Settings
 from ringbound.engine.structure.junction import JunctionTree
 from ringbound.errors import TooLargeError, UsageError, look_up
+from ringbound.formats.cnf import CnfProblem
 from ringbound.semiring import (
     BOOLEAN,
     COUNTING,
@@ -79,12 +80,14 @@ def infer(
     answer_to, name = look_up("task", task, _TASKS), task.lower()
     if symbols and name != "formula":
         raise UsageError(f"symbols are for the task formula, not {name}")
+    formula = problem if isinstance(problem, CnfProblem) and semiring is None else None
+    problem, notes = _as_formula(formula, name) if formula else (problem, [])
     if problem.diagrams and name == "bottleneck":  # an entry must then be one weight, and not a sum of them
         fair = problem.with_semiring(MIN_MAX if problem.sense == "min" else MAX_MIN)
         tables = replace(expanded(fair), semiring=None, cap=problem.cap)
     else:
         tables = problem if algorithm.lower() == "max-sum" else expanded(problem)
-    question = _Question(tables, memory, symbols or {}, [])
+    question = _Question(tables, memory, symbols or {}, notes)
     method = _Method(algorithm.lower(), parameters or {}, runtime, time_limit, iterations, seed)
     question.query = _query(problem, name, query)
     if semiring is not None:
@@ -97,10 +100,24 @@ def infer(
     elif method._replace(seed=0) != _Method():
         raise UsageError(f"the task {name} takes no algorithm, parameters, runtime or limits")
     answer = answer_to(question)
+    if formula and formula.log_weights and not formula.weight_fault and name == "count":
+        answer["log_weighted_count"] = logarithm = infer(formula, memory=memory)["log_partition"]
+        answer["weighted_count"] = math.exp(logarithm) if logarithm == -math.inf or abs(logarithm) < 708 else None
     for key in ("assignment", "marginals"):
         if answer.get(key):
             answer[key] = {variable: answer[key][variable] for variable in problem.variables if variable in answer[key]}
     return {"task": name, "exact": True, **answer, "width": question.width, "notes": question.notes}
+
+
+def _as_formula(problem: CnfProblem, task: str) -> tuple[Problem, list[str]]:
+    """A CNF file's problem as the task means it, with a note. Sums run over the models, and optima are MaxSAT's."""
+    has_weights = bool(problem.log_weights or problem.weight_fault)
+    if task in ("count", "satisfiable"):
+        return problem.with_hard_clauses(), ["every clause must hold"]
+    if task in ("partition", "marginals", "mmap"):
+        weight = "the product of its literals' weights" if has_weights else "1"
+        return problem.with_literal_weights(), [f"every clause must hold, and a model has the weight {weight}"]
+    return problem, [f"the task {task} ignores the weights of the literals"] * has_weights
 
 
 def _query(problem: Problem, task: str, names: str | Iterable[str] | None) -> frozenset[int]:

@@ -8,6 +8,7 @@ import typer
 
 from ringbound.cli._options import key_values, option_group
 from ringbound.cli._printing import remark
+from ringbound.formats.registry import FORMATS, WRITABLE, listed
 
 if TYPE_CHECKING:
     from ringbound.engine.problem import Problem
@@ -19,12 +20,8 @@ _Parts = Annotated[
     list[str],
     typer.Argument(metavar="FILE", help="The problem: a file, - for standard input, or several pyDCOP files."),
 ]
-_Format = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NAME", help="cfn, cnf, dimacs, lg, npz, uai, usc, wcnf, wcsp, xcsp or yaml.  [default: recognised]"
-    ),
-]
+_Format = Annotated[str | None, typer.Option(metavar="NAME", help=f"{listed(FORMATS)}.  [default: recognised]")]
+OutputFormat = Annotated[str | None, typer.Option(metavar="NAME", help=f"{listed(WRITABLE)}.  [default: by suffix]")]
 _Evidence = Annotated[
     str | None, typer.Option(metavar="FILE", help="Hold variables at the values in a UAI .evid file.")
 ]

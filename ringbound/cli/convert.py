@@ -6,7 +6,7 @@ import typer
 
 from ringbound.cli._options import Json
 from ringbound.cli._printing import print_json, remark
-from ringbound.cli._reading import reads_problem
+from ringbound.cli._reading import OutputFormat, reads_problem
 from ringbound.errors import UsageError
 from ringbound.report.text import plain
 
@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 def command(
     problem: "Problem",
     output: Annotated[str, typer.Argument(metavar="OUT", help="The file to write, or - for standard output.")],
-    to: Annotated[
-        str | None, typer.Option(metavar="NAME", help="cfn, lg, npz, uai, wcsp, xcsp or yaml.  [default: by suffix]")
-    ] = None,
+    to: OutputFormat = None,
     as_json: Json = False,
 ) -> None:
     """Write a problem in another format, and say what that format loses.

@@ -6,6 +6,7 @@ import typer
 
 from ringbound.cli._options import Json, Seed, key_values, option_group
 from ringbound.cli._printing import print_json, remark
+from ringbound.cli._reading import OutputFormat
 from ringbound.errors import UsageError
 from ringbound.report.text import plain
 
@@ -47,7 +48,7 @@ def command(
     size: Annotated[str, typer.Argument(metavar="SIZE", help="A number, or for a lattice ROWSxCOLUMNS.")],
     options: dict[str, Any],
     output: Annotated[str, typer.Option("--output", "-o", metavar="OUT", help="The file, or - for standard output.")],
-    to: Annotated[str | None, _option("NAME", "cfn, lg, npz, uai, wcsp, xcsp or yaml.  [default: by suffix]")] = None,
+    to: OutputFormat = None,
     parameters: Annotated[
         list[str] | None, typer.Option("--parameter", "-p", metavar="KEY=VALUE", help="Any option of the family.")
     ] = None,

@@ -93,7 +93,7 @@ def command(
 
 def _names(query: str, problem: "Problem") -> list[str]:
     """Variables' names come before a file of the same name."""
-    from ringbound.formats.query import read_query
+    from ringbound.formats.evidence import read_query
 
     known = set(problem.variables)
     names = [query] if query in known else [name.strip() for name in query.split(",") if name.strip()]

@@ -1,11 +1,12 @@
-"""UAI evidence files, which hold variables at values. Both are counted from 0."""
+"""The files beside a UAI model: evidence holds variables at values, and a query lists variables. All count from 0."""
 
 import os
 import re
 
 from ringbound.engine.problem import Problem
+from ringbound.formats.limits import Limits
 from ringbound.formats.reading import Reading
-from ringbound.formats.source import Source
+from ringbound.formats.source import FilePath, Source
 from ringbound.formats.tokens import Tokens
 
 
@@ -17,10 +18,7 @@ def observed(problem: Problem, source: Source, reading: Reading) -> Problem:
     tokens = Tokens(source)
     positions: dict[int, int] = {}
     for index in _pairs(tokens, reading):
-        variable, value = tokens.count(index, "a variable"), tokens.count(index + 1, "a value")
-        if variable >= problem.variable_count:
-            cause = f"there is no variable {variable}: the problem has {problem.variable_count:,}, counted from 0"
-            raise tokens.error(index, cause)
+        variable, value = _variable(tokens, index, problem), tokens.count(index + 1, "a value")
         if value >= problem.sizes[variable]:
             raise tokens.error(index + 1, f"the value {value} is outside the domain of variable {variable}")
         if positions.setdefault(variable, value) != value:
@@ -54,3 +52,21 @@ def _pairs(tokens: Tokens, reading: Reading) -> range:
     if first > 1:
         raise tokens.error(0, f"the file holds {first:,} samples, which are separate questions; give one at a time")
     return range(2, len(tokens), 2)
+
+
+def read_query(path: FilePath, problem: Problem) -> list[str]:
+    """The names of the variables that marginal MAP asks about. The file has their number, and then each of them."""
+    tokens = Tokens(Source(path, Limits.of(None), []))
+    count = tokens.count(0, "the number of query variables")
+    if tokens.stray is not None:
+        raise tokens.missing("a variable")
+    if len(tokens) != 1 + count:
+        raise tokens.error(0, f"{count:,} query variables are announced, but {len(tokens) - 1:,} follow")
+    return [problem.variables[_variable(tokens, index, problem)] for index in range(1, len(tokens))]
+
+
+def _variable(tokens: Tokens, index: int, problem: Problem) -> int:
+    if (variable := tokens.count(index, "a variable")) >= problem.variable_count:
+        cause = f"there is no variable {variable}: the problem has {problem.variable_count:,}, counted from 0"
+        raise tokens.error(index, cause)
+    return variable

@@ -2,15 +2,21 @@
 
 import math
 import re
+import sys
 from decimal import Decimal
 
+import numpy as np
+
+from ringbound.engine.arrays import Floats
 from ringbound.engine.problem.checks import MAX_ENTRY
 from ringbound.errors import UsageError
 from ringbound.formats.reading import Reading
 
 INTEGER = re.compile(r"[+-]?[0-9]{1,300}")
 DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,6})?")
-_INFINITY = re.compile(r"[+-]?\.?inf(?:inity)?", re.IGNORECASE)
+ROUGHLY = 0.025  # how far from 1 a row of rounded probabilities may sum
+WINDOWS_INFINITY = r"1\.#(?:INF0*|IO|J)(?:e\+0+)?"  # as Microsoft's printf writes it, at any precision
+_INFINITY = re.compile(rf"[+-]?(?:\.?inf(?:inity)?|∞|{WINDOWS_INFINITY})", re.IGNORECASE)
 
 
 def quoted(text: object) -> str:
@@ -53,6 +59,25 @@ def cost(word: str, reading: Reading) -> float:
             exact(int(Decimal(word)))
         reading.note("some costs have more digits than a double holds, and were read as the nearest double")
     return value
+
+
+def log_weight(word: str) -> float:
+    """The natural logarithm of a weight. One beyond the range of doubles still has a logarithm: 1e-400 is not 0."""
+    if not DECIMAL.fullmatch(word):
+        raise UsageError(f"a weight must be a finite number, not {quoted(word)}")
+    if sys.float_info.min <= (weight := float(word)) < math.inf:
+        return math.log(weight)
+    if Decimal(word) < 0:
+        raise UsageError(f"the weight {quoted(word)} is negative")
+    if not Decimal(word):
+        return -math.inf
+    mantissa, exponent = f"{Decimal(word):.17e}".split("e")
+    return math.log(float(mantissa)) + int(exponent) * math.log(10)
+
+
+def distance_from_one(logarithms: Floats) -> float:
+    """How far from 1 a row of weights sums at most."""
+    return float(np.abs(np.exp(np.minimum(logarithms, 9)).sum(axis=-1) - 1).max())
 
 
 def spelt(value: int | float) -> str:

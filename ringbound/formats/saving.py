@@ -11,10 +11,8 @@ from ringbound.engine.files import atomic_write, compressing
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import require_problem
 from ringbound.errors import InputError, UsageError, look_up
-from ringbound.formats.registry import FORMATS, Format, by_suffix, implementation
+from ringbound.formats.registry import WRITABLE, Format, by_suffix, implementation
 from ringbound.formats.source import COMPRESSORS, FilePath
-
-_WRITABLE = {name: format for name, format in FORMATS.items() if format.writer}
 
 
 def save(problem: Problem, path: FilePath, *, format: str | None = None) -> list[str]:
@@ -27,7 +25,8 @@ def save(problem: Problem, path: FilePath, *, format: str | None = None) -> list
     problem.require_sums("saving")
     name = os.fspath(path)
     losses: list[str] = []
-    write = implementation(str(writable_format(name, format).writer))
+    chosen = writable_format(name, format)
+    write = implementation(str(chosen.writer))
     try:
         pieces: Iterable[str | bytes] = write(problem, losses)
         with ExitStack() as stack:
@@ -40,16 +39,18 @@ def save(problem: Problem, path: FilePath, *, format: str | None = None) -> list
         raise
     except UsageError as error:
         raise InputError(name, None, f"cannot be written: {error}") from None
+    if chosen.name == "lg" and ".lg" in PurePath(name).suffixes:
+        losses.append("toulbar2 reads this format only under the suffix .LG, in capitals")
     return losses
 
 
 def writable_format(path: str, stated: str | None) -> Format:
     """The format that `save` would write."""
     if stated is not None:
-        return look_up("output format", stated, _WRITABLE)
+        return look_up("output format", stated, WRITABLE)
     chosen = by_suffix(path)
     if chosen is None or chosen.writer is None:
-        suffixes = ", ".join(sorted(format.suffixes[0] for format in _WRITABLE.values()))
+        suffixes = ", ".join(sorted(format.suffixes[0] for format in WRITABLE.values()))
         raise InputError(
             path, None, f"cannot be written: name a format with --to, or end the name in one of {suffixes}"
         )

@@ -60,7 +60,8 @@ class Source:
                 try:
                     add(number, words)
                 except UsageError as error:
-                    raise self.error(number, str(error)) from None
+                    commented = any(word in comments or word.startswith(("#", "//")) for word in words[1:])
+                    raise self.error(number, f"{error}" + "; a comment needs a line of its own" * commented) from None
 
     def line_at(self, offset: int) -> int:
         return self.text.count("\n", 0, offset) + 1

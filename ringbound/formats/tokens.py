@@ -1,5 +1,6 @@
 """A text of numbers as one array, with the way back from a number to its line."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -9,10 +10,11 @@ import numpy as np
 
 from ringbound.engine.arrays import Array, Flags, Floats, Ints, reduce_rows, row_of_entry
 from ringbound.errors import InputError
-from ringbound.formats.numbers import quoted
+from ringbound.formats.numbers import DECIMAL, quoted
 from ringbound.formats.source import Source
 
 LARGEST = 2**63 - 1
+FRACTION = -(2**63)  # stands among integers for a decimal number, whose digits `Tokens.word` has
 
 _NOT_INTEGER = re.compile(r"(?<!\S)(?![+-]?[0-9]+(?!\S))\S")
 _REAL = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)"
@@ -53,7 +55,7 @@ class Tokens:
             numbers[[index for index in extreme.tolist() if self.word(index)[0] == "-"]] = -LARGEST
 
     def resume(self, index: int) -> None:
-        """Let `numbers` run on from `index` to the next word that is no integer. Such words before it count as 0."""
+        """Let `numbers` run on from `index` to the next word that is no number. Such words before it count as 0."""
         numbers, strays = self._past_strays
         following = int(strays.searchsorted(index))
         self.numbers = numbers[: strays[following]] if following < len(strays) else numbers
@@ -65,7 +67,11 @@ class Tokens:
         numbers = _integers(stray.sub("0", self._text))
         assert numbers is not None
         self._restore_signs(numbers)
-        return numbers, self._edges[0].searchsorted([found.start() for found in stray.finditer(self._text)])
+        words = {found.start(): found[0] for found in stray.finditer(self._text)}
+        indices = self._edges[0].searchsorted(list(words))
+        decimal = np.array([bool(DECIMAL.fullmatch(word)) for word in words.values()], bool)
+        numbers[indices[decimal]] = [_whole(word) for word in itertools.compress(words.values(), decimal)]
+        return numbers, indices[~decimal]
 
     def following(self, index: int) -> tuple[str, bool] | None:
         """The word at `index`, if there is one, and whether it is on the line of the one before."""
@@ -145,6 +151,12 @@ def tuple_counts(axes: Ints, scope_start: Ints) -> Floats:
     """The size of each table, in floating point so that an absurd one cannot wrap round to a small one."""
     with np.errstate(over="ignore"):
         return reduce_rows(np.multiply, axes.astype(float), scope_start, 1)
+
+
+def _whole(word: str) -> int:
+    """2.0 is 2."""
+    whole, _, fraction = word.partition(".")
+    return int(whole) if whole.lstrip("+-").isdigit() and len(whole) < 16 and not fraction.strip("0") else FRACTION
 
 
 def _integers(text: str) -> Array | None:

@@ -1,10 +1,11 @@
-"""toulbar2's WCSP format: integer costs to minimise, listed tuple by tuple."""
+"""toulbar2's WCSP format: costs to minimise, listed tuple by tuple."""
 
 import math
 import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from ringbound.engine.arrays import Floats, Ints, groups, offsets, spans
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.checks import MAX_ARITY
 from ringbound.errors import InputError, TooLargeError, UsageError
+from ringbound.formats import numbers
 from ringbound.formats.compact import Additions, Pieces, is_sparse, tables_first
-from ringbound.formats.numbers import exact, integer
+from ringbound.formats.numbers import DECIMAL, integer
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source
 from ringbound.formats.statements import AllDifferent
-from ringbound.formats.tokens import LARGEST, Tokens, tuple_counts
+from ringbound.formats.tokens import FRACTION, LARGEST, Tokens, tuple_counts
 from ringbound.formats.toulbar2.functions import pieces_of
 from ringbound.formats.toulbar2.parameters import Counted
 from ringbound.formats.toulbar2.stating import Knapsack, keyworded, last_state, transitions
@@ -32,21 +34,30 @@ from ringbound.formats.writing import (
 )
 
 _HEADER = re.compile(r"\s*(\S+)(?:\s+\S+){0,3}\s*(\S*)")
+_COMMENT = re.compile(r"(?<!\S)#.*")
+_NAMED_WITH_HASH = re.compile(r"\s*#\S*(?:\s+[0-9]+){4}\s+-?[0-9]+(?!\S)")
 _OUTSIDE = "the value {} is outside its variable's domain"
 _BATCH = 1 << 16  # tuples placed at a time, so that the scratch arrays stay in the cache
 
 
 def read(source: Source, reading: Reading) -> Problem:
+    if "#" in source.text:  # every line keeps its number
+        start = source.text.index("#") + 1 if _NAMED_WITH_HASH.match(source.text) else 0
+        source.text = source.text[:start] + _COMMENT.sub("", source.text[start:])
     return tables_first(lambda compact: _read(source, reading, compact), reading)
 
 
 def _read(source: Source, reading: Reading, compact: bool) -> Problem:
-    header = _HEADER.match(source.text)
-    assert header is not None
+    if not (header := _HEADER.match(source.text)):
+        raise source.error(None, "the file holds only comments")
     tokens = Tokens(source, header.end(1))
-    fields = ("the number of variables", "the largest domain size", "the number of functions", "the upper bound")
-    variable_count, _, function_count, _ = (tokens.count(index, field) for index, field in enumerate(fields))
-    cap = integer(header[2], "the upper bound")
+    if tokens.stray and DECIMAL.fullmatch(tokens.stray):
+        tokens.resume(0)
+    fields = ("the number of variables", "the largest domain size", "the number of functions")
+    variable_count, _, function_count = (tokens.count(index, field) for index, field in enumerate(fields))
+    if len(tokens) < 4 or header[2][0] == "-":
+        tokens.count(3, "the upper bound")
+    cap = integer(header[2], "the upper bound") if header[2].isdigit() else numbers.cap(header[2], "the upper bound")
     declared = tokens.numbers[4 : 4 + variable_count]
     np.abs(declared, out=declared)  # a negative size only tells toulbar2 to keep an interval
     sizes = tokens.sizes(4, variable_count)
@@ -72,12 +83,12 @@ def _read(source: Source, reading: Reading, compact: bool) -> Problem:
     reading.allocate(table_sizes.sum())
     table_start = np.zeros(len(heads), np.int64)
     table_start[own] = offsets(table_sizes.astype(np.int64))[:-1]
-    values = np.repeat(_costs(tokens, defaults[own], cap), table_sizes.astype(np.int64))
+    values = np.repeat(_costs(tokens, defaults[own], cap, reading), table_sizes.astype(np.int64))
     for same_arity in (own[group] for group in groups(arities[own])):
         listed = offsets(tokens.numbers[defaults[same_arity] + 1])[:-1]
         for batch in np.split(same_arity, np.flatnonzero(np.diff(listed // _BATCH)) + 1):
             shapes = sizes[variables[scope_start[batch, None] + np.arange(arities[batch[0]])]]
-            _place_tuples(tokens, defaults[batch] + 1, shapes, values, table_start[batch], cap)
+            _place_tuples(tokens, defaults[batch] + 1, shapes, values, table_start[batch], cap, reading)
     values.flags.writeable = False  # spares the problem a copy
     scopes = offsets(arities[dense]), variables[np.repeat(dense, arities)]
     problem = Problem(sizes, *scopes, table_start[lender[dense]], values, cap=cap, name=header[1])
@@ -87,8 +98,8 @@ def _read(source: Source, reading: Reading, compact: bool) -> Problem:
 class _Wide:
     """The functions that are no plain tables. Each is named after its keyword and its number in the file."""
 
-    def __init__(self, tokens: Tokens, sizes: Ints, cap: int, reading: Reading) -> None:
-        self.tokens, self.sizes, self.cap = tokens, sizes, cap
+    def __init__(self, tokens: Tokens, sizes: Ints, cap: int | float, reading: Reading) -> None:
+        self.tokens, self.sizes, self.cap, self.reading = tokens, sizes, cap, reading
         self.pieces, self.additions = Pieces(reading), Additions(reading)
         self._sparse: dict[int, list[Factor]] = {}
 
@@ -109,11 +120,11 @@ class _Wide:
     def add_keyword(self, head: int, number: int) -> int:
         """Returns where the next function starts."""
         (scope, sizes), keyword = self._scope(head), str(self.tokens.stray)
-        given = Counted(scope, self.tokens.following, len(self.tokens) + 1, self.cap)
+        given = Counted(scope, self.tokens.following, len(self.tokens) + 1, math.ceil(self.cap))
         with self.blamed(len(self.tokens)):
             if self.tokens.numbers[head] < 0:
                 raise UsageError("a function given by a keyword cannot be shared")
-            pieces = pieces_of(keyword, given, sizes, self.cap, self.pieces)
+            pieces = pieces_of(keyword, given, sizes, math.ceil(self.cap), self.pieces)
             self.additions.add(f"{keyword}{number}", scope, sizes, pieces)
         self.tokens.resume(given.index)
         return given.index
@@ -128,7 +139,9 @@ class _Wide:
                 places = default + 2 + np.arange(count * (len(scope) + 1)).reshape(count, len(scope) + 1)
                 rows = self.tokens.numbers[places[:, :-1]]
                 self.tokens.insist((rows >= 0) & (rows < sizes), places[:, :-1], _OUTSIDE)
-                *costs, otherwise = _costs(self.tokens, np.append(places[:, -1], default), self.cap).tolist()
+                *costs, otherwise = _costs(
+                    self.tokens, np.append(places[:, -1], default), self.cap, self.reading
+                ).tolist()
                 entries = dict(zip(map(tuple, rows.tolist()), costs, strict=True))
                 self._sparse[default] = [self.pieces.listed(sizes, entries, otherwise)]
             self.additions.add("", scope, sizes, self._sparse[default])
@@ -137,22 +150,26 @@ class _Wide:
 
 def _find_tables(tokens: Tokens, position: int, count: int, wide: _Wide) -> Ints:
     """Where each table starts. This is the only loop over functions, so it does as little as it can."""
-    numbers, end, heads = tokens.numbers.data, len(tokens), []
+    words, end, heads = tokens.numbers.data, len(tokens), []
     for index in range(count):
         if position >= end:
             raise tokens.missing(f"function {index + 1:,} of the {count:,} that the header promises")
         heads.append(position)
-        arity = abs(numbers[position])
+        arity = abs(words[position])
         position += arity + 3
         if position > end:
-            if tokens.stray is None or position - 1 != end or numbers[end - 1] != -1:
+            if tokens.stray is None or position - 1 != end or words[end - 1] != -1:
+                if words[heads[-1]] == FRACTION:
+                    tokens.count(heads[-1], f"the arity of function {index + 1:,}")
                 raise tokens.missing(f"the tuples of function {index + 1:,}")
             position = wide.add_keyword(heads.pop(), index + 1)
-            numbers, end = tokens.numbers.data, len(tokens)
-        elif numbers[position - 1] > 0:
-            position += numbers[position - 1] * (arity + 1)
+            words, end = tokens.numbers.data, len(tokens)
+        elif words[position - 1] > 0:
+            position += words[position - 1] * (arity + 1)
             if position > end:
                 raise tokens.missing(f"the last tuple of function {index + 1:,}")
+        elif words[position - 1] == FRACTION:
+            tokens.count(position - 1, f"the number of tuples of function {index + 1:,}")
     tokens.finish(position, f"the {count:,} functions that the header promises")
     return np.array(heads, np.int64)
 
@@ -176,10 +193,13 @@ def _lenders(tokens: Tokens, heads: Ints, counts: Ints, axes: Ints, scope_start:
 
 
 def _compare_defaults(
-    tokens: Tokens, defaults: Ints, lender: Ints, axes: Ints, scope_start: Ints, cap: int, reading: Reading
+    tokens: Tokens, defaults: Ints, lender: Ints, axes: Ints, scope_start: Ints, cap: int | float, reading: Reading
 ) -> None:
     """toulbar2 lends whole tables of up to three variables, but of larger ones only the listed tuples."""
     costs, arities = np.minimum(tokens.numbers[defaults], min(cap, LARGEST)), np.diff(scope_start)
+    if len(fractions := np.flatnonzero(costs == FRACTION)):
+        costs = costs.astype(float)
+        costs[fractions] = np.minimum(_costs(tokens, defaults[fractions], cap, reading), float(cap))
     differs = costs != costs[lender]
     if (differs & (arities <= 3)).any():
         reading.note("a shared table is reused with another default cost; the stored one counts, as in toulbar2")
@@ -193,7 +213,9 @@ def _compare_defaults(
             raise tokens.error(defaults[borrower], f"{cause}; solvers differ on which counts, so make them equal")
 
 
-def _place_tuples(tokens: Tokens, counts: Ints, shapes: Ints, values: Floats, table_start: Ints, cap: int) -> None:
+def _place_tuples(
+    tokens: Tokens, counts: Ints, shapes: Ints, values: Floats, table_start: Ints, cap: int | float, reading: Reading
+) -> None:
     """Write the listed costs of some functions of one arity. `counts` is where their numbers of tuples stand."""
     listed, width = tokens.numbers[counts], shapes.shape[1] + 1
     before = offsets(listed)
@@ -203,19 +225,21 @@ def _place_tuples(tokens: Tokens, counts: Ints, shapes: Ints, values: Floats, ta
         size, value = np.repeat(shapes[:, axis], listed), tokens.numbers[rows + axis]
         tokens.insist((value >= 0) & (value < size), rows + axis, _OUTSIDE)
         index = index * size + value
-    values[np.repeat(table_start, listed) + index] = _costs(tokens, rows + width - 1, cap)
+    values[np.repeat(table_start, listed) + index] = _costs(tokens, rows + width - 1, cap, reading)
 
 
-def _costs(tokens: Tokens, indices: Ints, cap: int) -> Floats:
-    """The costs at `indices`. They meet the upper bound as integers, before any is a double."""
-    whole = tokens.numbers[indices]
-    tokens.insist(whole >= 0, indices, "the cost {} is negative, which a WCSP file does not allow")
-    allowed = whole < cap if cap <= LARGEST else np.ones(len(whole), bool)
+def _costs(tokens: Tokens, indices: Ints, cap: int | float, reading: Reading) -> Floats:
+    """The costs at `indices`. They meet the upper bound exactly, before any is a double."""
+    whole, negative = tokens.numbers[indices], "the cost {} is negative, which a WCSP file does not allow"
+    tokens.insist((whole >= 0) | (whole == FRACTION), indices, negative)
+    allowed = whole < math.ceil(cap) if cap <= LARGEST else np.ones(len(whole), bool)
     costs = np.where(allowed, whole, math.inf)
-    for doubtful in np.flatnonzero(allowed & (whole > 2**53)):
+    for doubtful in np.flatnonzero(allowed & ((whole > 2**53) | (whole == FRACTION))):
+        word = tokens.word(indices[doubtful])
         try:
-            number = integer(tokens.word(indices[doubtful]), "a cost")
-            costs[doubtful] = exact(number) if number < cap else math.inf
+            if (number := Decimal(word)) < 0:
+                raise UsageError(negative.format(word[:60]))
+            costs[doubtful] = numbers.cost(word, reading) if number < Decimal(str(cap)) else math.inf
         except UsageError as error:
             raise tokens.error(indices[doubtful], str(error)) from None
     return costs

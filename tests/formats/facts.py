@@ -36,12 +36,21 @@ def _yaml(hall, café, fan):
     return abs(hall - café) + table + (10 if fan == "on" and café < 1 else 0) + 0.5 * hall
 
 
+def _garden(rain, hose, wet):
+    tap = {"no": {"off": 0.2, "half way": 0.3, "on": 0.5}, "yes": {"off": 0.9, "half way": 0.1, "on": 0}}[rain][hose]
+    dry = {("yes", "off"): 0.2, ("no", "half way"): 0.4, ("no", "off"): 1}.get((rain, hose), 0.1)
+    chance = (0.75 if rain == "no" else 0.25) * tap * (dry if wet == "<5" else 1 - dry)
+    return math.log(chance) if chance else -inf
+
+
 # The value of every assignment, worked out by hand from each file.
 MEANINGS = {
     "shared.wcsp": _wcsp,
     "loose.cfn": _cfn,
     "weights.uai": lambda x, y: math.log(_weight(x, y)) if _weight(x, y) else -inf,
     "logarithms.lg": lambda x, y: [[-1.5, 0], [-inf, 2]][x][y],
+    "garden.bif": _garden,
+    "garden.xmlbif": _garden,
     "frodo.xml": _xcsp,
     "lights.yaml": _yaml,
     "nogoods.cop": lambda x, y, z: 70 * (x == y) + {(2, 0): 1, (0, 1): 9}.get((z, y), 0),

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from formats.facts import values
 
+from ringbound import UsageError, infer
+
 
 @pytest.mark.parametrize("layout", ["cnf", "no top", "top", "2022"])
 def test_a_failing_clause_costs_its_weight(layout, read):
@@ -50,10 +52,72 @@ def test_a_top_weight_is_compared_as_an_integer(read):
         ("p cnf 99999999999 0", ".cnf", "variables=N"),
         ("h 99999999999 0", ".wcnf", "variables=N"),
         ("h 1 0\n3 1 2", ".wcnf", "line 2: the file ends before the 0"),
-        ("-3 1 0", ".wcnf", "weight from 0 up"),
+        ("x 1 0", ".wcnf", "starts with h or with its weight"),
+        ("3 1\nh 2 0", ".wcnf", "line 2: the clause on line 1 has no closing 0"),
+        ("p cnf 2 2\n1\n2 0", ".cnf", "the clause on line 2 has no closing 0"),
         ("3 1 0\np wcnf 1 1", ".wcnf", "before all clauses"),
         (f"{2**53 + 1} 1 0", ".wcnf", "cannot be held exactly"),
     ],
 )
 def test_faulty_clauses_are_refused(text, suffix, message, refusal):
     assert message in refusal(text, suffix)
+
+
+def test_a_negative_weight_is_gained_when_its_clause_fails(read):
+    problem = read("-2 1 0\n-3 1 2 3 4 5 6 7 0", ".wcnf")
+    assert values(problem).ravel().tolist() == [-5] + [-2] * 63 + [0] * 64
+    assert "negative weight" in problem.notes[0]
+
+
+def test_a_clause_that_runs_on_is_mentioned_where_no_header_counts_them(read):
+    assert "line 2 has no closing 0" in read("h 1 0\n4 -2\n9 1 0", ".wcnf").notes[0]
+    assert not read("p wcnf 2 1\n4 -2\n1 0", ".wcnf").notes
+
+
+CLAUSES = [[1, 2], [-2, 3], [1, -3, 4, 5, -6, 7, 8], [-1, -8]]
+FORMULA = "p cnf 8 4\n" + "".join(f"{' '.join(map(str, clause))} 0\n" for clause in CLAUSES)
+MODELS = [x for x in np.ndindex(*[2] * 8) if all(any(x[abs(k) - 1] == (k > 0) for k in c) for c in CLAUSES)]
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_inference_on_a_cnf_is_over_its_models(sense, read):
+    problem = read(FORMULA, ".cnf", sense=sense)
+    assert infer(problem, "count")["count"] == len(MODELS)
+    assert infer(problem)["log_partition"] == pytest.approx(math.log(len(MODELS)))
+    assert tuple(infer(problem, "satisfiable")["assignment"].values()) in MODELS
+    assert infer(problem.observe({"1": 0}), "count")["count"] == sum(not x[0] for x in MODELS)
+    assert infer(problem.with_tables([([0], [0, 5])]), "count")["count"] == len(MODELS)
+
+
+def test_an_unsatisfiable_cnf_still_has_a_maxsat_optimum(read):
+    problem = read("p cnf 1 2\n1 0\n-1 0", ".cnf")
+    assert not infer(problem, "satisfiable")["satisfiable"] and infer(problem, "count")["count"] == 0
+    assert infer(problem, "count-optimal")["optimum"] == 1
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "c p weight 1 0.3 0\nc p weight -1 7e-1 0\nc p weight 2 1/4 0\nc p weight -2 0.75 0",
+        "c p weight 1 0.3 0\nc p weight -2 0.75 0",
+        "w 1 0.3\nw 2 0.25\nw 3 -1",
+        "c weights 0.3 0.7 0.25 0.75",
+    ],
+)
+def test_literal_weights_give_the_weighted_count(lines, read):
+    problem = read(FORMULA + lines, ".cnf")
+    weights = {x: (0.7, 0.3)[x[0]] * (0.75, 0.25)[x[1]] for x in MODELS}
+    total = sum(weights.values())
+    assert infer(problem)["log_partition"] == pytest.approx(math.log(total))
+    counted = infer(problem, "count")
+    assert (counted["count"], counted["weighted_count"]) == (len(MODELS), pytest.approx(total))
+    chance = sum(weight for x, weight in weights.items() if x[0]) / total
+    assert infer(problem, "marginals")["marginals"]["1"][1] == pytest.approx(chance)
+    np.testing.assert_array_equal(values(problem), values(read(FORMULA, ".cnf")))
+
+
+def test_faulty_literal_weights_stop_only_what_needs_them(read):
+    problem = read(FORMULA + "c p weight 1 -0.3 0", ".cnf")
+    assert infer(problem, "count")["count"] == len(MODELS)
+    with pytest.raises(UsageError, match=r"line 6: the weight '-0\.3' is negative"):
+        infer(problem)

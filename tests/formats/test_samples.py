@@ -97,7 +97,7 @@ def test_a_damaged_file_is_read_or_refused_with_the_documented_error(name, round
     assert refused > rounds / 4
 
 
-@pytest.mark.parametrize("name", ["shared.wcsp", "weights.uai", "loose.cfn", "frodo.xml", "triangle.col"])
+@pytest.mark.parametrize("name", ["shared.wcsp", "weights.uai", "loose.cfn", "frodo.xml", "triangle.col", "garden.bif"])
 def test_a_file_that_is_cut_short_is_never_taken_for_whole(name, refusal):
     lines = (SAMPLES / name).read_text("utf-8").splitlines(keepends=True)
     for kept in range(len(lines) - (name == "loose.cfn")):  # its last brace is optional

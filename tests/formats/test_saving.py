@@ -91,7 +91,7 @@ def test_awkward_names_stay_text(suffix, tmp_path):
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "p.uai"
     path.write_text("old")
-    with pytest.raises(InputError, match=r"p\.uai: cannot be written: .* use \.lg"):
+    with pytest.raises(InputError, match=r"p\.uai: cannot be written: .* use \.LG"):
         save(Problem.from_tables([1], [([0], [3e9])]), path)
     with pytest.raises(InputError, match="name a format"):
         save(small_problem(0), tmp_path / "p.col")
@@ -133,3 +133,10 @@ def test_costs_too_large_for_other_readers_are_refused_or_reported(tmp_path):
     assert "cannot read the file back" in str(save(Problem.from_tables([2], [([0], [-1, 1e17])]), tmp_path / "p.wcsp"))
     for name in ("p.wcsp", "p.cfn"):
         assert "toulbar2 refuses" in str(save(Problem.from_tables([2], [([0], [0, 1e19])]), tmp_path / name))
+
+
+def test_what_toulbar2_needs_of_an_lg_file_is_said(tmp_path):
+    small, large = (Problem.from_tables([2], [([0], [0, entry])], sense="max") for entry in (5, 1e9))
+    assert save(small, tmp_path / "p.LG") == []
+    assert "suffix .LG" in save(small, tmp_path / "q.lg.gz")[0]
+    assert "from about 1e9" in save(large, tmp_path / "p.LG")[0]

@@ -105,3 +105,15 @@ def test_a_sum_is_written_as_such_only_if_the_arcs_agree():
     ):
         diagram.layers = replace(layers, **changes)
         assert as_sum(Problem.from_tables([3] * 4, []).with_diagrams([diagram]).diagrams[0]) is None
+
+
+@pytest.mark.parametrize("limits", [{"at_most": -8}, {"at_least": -11, "at_most": -9}, {"at_least": -9, "at_most": -9}])
+def test_frodo_gets_a_schema_no_negative_limit_and_word_of_its_parser(limits, tmp_path):
+    problem, path = model(wide.weighted_sum(-1, **limits), count=5, size=3), tmp_path / "p.xml"
+    assert "JaCoPxcspParser" in " ".join(save(problem, path))
+    assert "XCSPschemaJaCoP.xsd" in path.read_text() and re.findall(r"/> (-?)\d", path.read_text()) in ([""], ["", ""])
+    np.testing.assert_array_equal(values(load(path)), values(problem))
+    assert (
+        save(Problem.from_tables([2], [([0], [0, 1])], names=["x"]), path) == []
+        and "/XCSPschema.xsd" in path.read_text()
+    )

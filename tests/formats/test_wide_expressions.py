@@ -136,3 +136,24 @@ def test_the_rest_is_refused_with_the_cause(function, message, refusal):
 def test_a_sum_that_python_corrects_is_not_imitated(monkeypatch, refusal):
     monkeypatch.setattr("ringbound.formats.expressions.aggregates.sys", type("sys", (), {"version_info": (3, 12)}))
     assert "corrects its rounding" in refusal(yaml(f"sum([{each('0.1 * {x}', ', ')}]) < 1"), ".yaml", limits=TIGHT)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        " else ".join(f"{k + 0.5} if v{k} == {k % 3}" for k in range(9)) + " else float('inf')",
+        "-2 * (" + " else ".join(f"{k} if v{k} == 1" for k in range(9)) + " else 9) / 4",
+        "(v0 * v1 if v8 > v2 or not v3 else 6 / v4 if v4 and v0 == 1 else 7) if v5 else 2 if all([v6, v7]) else v8",
+    ],
+)
+def test_nested_conditionals_become_a_diagram_only_where_their_table_does_not_fit(function, read):
+    names = [f"v{k}" for k in range(9)]
+    variables = ", ".join(f"{name}: {{domain: d}}" for name in names)
+    text = f"domains: {{d: {{values: [0 .. 2]}}}}\nvariables: {{{variables}}}\n"
+    text += f'constraints:\n  c: {{function: "{function}"}}'
+    code = compile(function, "", "eval")
+    expected = [eval(code, dict(zip(names, x, strict=True))) for x in np.ndindex(*[3] * 9)]
+    problem = read(text, ".yaml", limits={"entries": 5000})
+    assert problem.diagrams and values(problem).ravel().tolist() == expected
+    wide_sum = f"\n  s: {{function: {' + '.join(names)}}}"
+    assert not read(text + wide_sum, ".yaml", limits={"entries": 25000}).diagrams

@@ -86,7 +86,7 @@ def test_operators(text, meaning, read):
         (xcsp("").replace('name="y"', 'name="y" type="random"'), "line 2, variable 'y': random variables"),
         (xcsp('<probability name="r"/>'), "probabilities"),
         ('<instance format="XCSP3"/>', "XCSP3"),
-        ("<html/>", "no XCSP problem"),
+        ("<html/>", "format is unknown"),
         ("\n\n<a>\n</b>", "line 4: this is not well-formed"),
         ('<!DOCTYPE a [<!ENTITY e "text">]><a>&e;</a>', "entities"),
         (xcsp(function("A"), maximize="true").replace("maximize", "maximizing"), "Did you mean 'maximize'"),

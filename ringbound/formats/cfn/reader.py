@@ -31,6 +31,9 @@ def read(source: Source, reading: Reading) -> Problem:
     except InputError as error:
         if split:
             raise InputError(error.file, error.place, f"{split}. Read so: {error.cause}") from None
+        if late := re.search(r"^(?!#).*?[ \t]#", source.text, re.MULTILINE):
+            remark = f"The # on line {source.line_at(late.end())} starts no comment, since it is not first on its line"
+            raise InputError(error.file, error.place, f"{error.cause}. {remark}") from None
         raise
     if split:
         reading.note(split)

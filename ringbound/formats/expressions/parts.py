@@ -1,6 +1,7 @@
 """A wide expression as a sum of small tables and diagrams."""
 
 import ast
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from ringbound.engine.algebra.factor import Factor
 from ringbound.errors import TooLargeError
 from ringbound.formats.compact import Pieces, is_wide
 from ringbound.formats.expressions.aggregates import diagram_of
+from ringbound.formats.expressions.conditionals import diagram_of_conditional
 from ringbound.formats.expressions.inlining import inlined
 from ringbound.formats.expressions.setting import Indivisible, Setting
 from ringbound.formats.expressions.splitting import guarded, summands
@@ -22,8 +24,10 @@ class Tabulated(NamedTuple):
 
 
 def parts_of(
-    body: Body, setting: Setting, pieces: Pieces, as_cost: Callable[[float], float]
+    body: Body, setting: Setting, pieces: Pieces, as_cost: Callable[[float], float], *, conditionals: bool
 ) -> list[Tabulated | Factor]:
+    """`conditionals` makes diagrams of nested conditionals too, which otherwise stay tables."""
+
     def wide(names: list[str]) -> bool:
         return is_wide([len(setting.domains[name]) for name in names])
 
@@ -37,9 +41,12 @@ def parts_of(
             return [diagram_of(term, setting, pieces, as_cost)]
         except (Indivisible, TooLargeError) as error:
             cause = str(error)
-        return [part for each in guarded(term, setting) for part in parts(each)] or [
-            Tabulated([ast.Return(term)], cause)
-        ]
+        if terms := guarded(term, setting):
+            return [part for each in terms for part in parts(each)]
+        if conditionals:
+            with contextlib.suppress(Indivisible, TooLargeError):
+                return [diagram_of_conditional(term, setting, pieces, as_cost)]
+        return [Tabulated([ast.Return(term)], cause)]
 
     try:
         return parts(inlined(body, setting))

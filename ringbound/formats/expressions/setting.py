@@ -49,30 +49,33 @@ class Setting:
                 self._sizes.setdefault(pending.pop(), 1 + sum(self._sizes[child] for child in children or ()))
         return self._sizes[node]
 
-    def function(self, node: ast.expr, name: str) -> Callable[[Any], Any]:
-        """The node as a function of one name."""
+    def function(self, node: ast.expr, *names: str) -> Callable[..., Any]:
+        """The node as a function of some names."""
         meter = Meter(self.reading.limits)
         try:
-            evaluate = Evaluator([ast.Return(node)], {name, *self.fixed}, meter, FUNCTIONS, self.source, self.spellings)
+            evaluate = Evaluator(
+                [ast.Return(node)], {*names, *self.fixed}, meter, FUNCTIONS, self.source, self.spellings
+            )
         except TypeError as error:
             raise UsageError(f"the expression fails: {error}") from None
 
-        def call(value: Any) -> Any:
-            meter.steps = 0
+        def call(*values: Any) -> Any:
+            meter.steps, given = 0, dict(zip(names, values, strict=True))
             try:
-                return evaluate({**self.fixed, name: value})
+                return evaluate({**self.fixed, **given})
             except TooLargeError:
                 raise
             except Exception as error:  # whatever Python would raise, or a trusted file does
                 cause = str(error) if isinstance(error, UsageError) else f"{type(error).__name__}: {str(error)[:200]}"
-                raise Indivisible(f"at {name} = {value!r}: {cause}" if name else cause) from None
+                place = ", ".join(f"{name} = {value!r}" for name, value in given.items() if name)
+                raise Indivisible(f"at {place}: {cause}" if place else cause) from None
             finally:
                 self.reading.spend(evaluate.size + meter.steps)
 
         return call
 
     def constant(self, node: ast.expr) -> Any:
-        return node.value if type(node) is ast.Constant and type(node.value) is int else self.function(node, "")(None)
+        return node.value if type(node) is ast.Constant and type(node.value) is int else self.function(node)()
 
     def is_number(self, node: ast.expr, *, finite: bool) -> bool:
         """Whether it is a finite constant, or else an infinite one."""

@@ -115,6 +115,8 @@ def _number(result: Any) -> int | float:
         return int(result)
     if isinstance(result, Real):
         return float(result)
+    if isinstance(result, tuple):
+        raise UsageError("the result must be a number, not tuple; a comma makes one, and decimals need a point")
     raise UsageError(
         f"the result must be a number, not {quoted(result) if isinstance(result, str) else type(result).__name__}"
     )

@@ -40,7 +40,8 @@ class Variable(NamedTuple):
 class Constraints:
     """Adds constraints to a draft. The same expression over the same domains is evaluated and stored once."""
 
-    def __init__(self, draft: Draft, variables: dict[str, Variable]) -> None:
+    def __init__(self, draft: Draft, variables: dict[str, Variable], conditionals: bool) -> None:
+        self._conditionals = conditionals  # whether wide ones become diagrams
         self._draft, self._reading, self._variables = draft, draft.reading, variables
         # Python's parser normalises the accents in names.
         self._identifiers = {unicodedata.normalize("NFKC", name): v for name, v in variables.items()} | variables
@@ -107,7 +108,7 @@ class Constraints:
         domains = {name: _axis(variable) for name, variable in named.items() if variable.number is not None}
         fixed = {name: _axis(variable)[0] for name, variable in named.items() if name not in domains}
         setting = Setting(domains, fixed, self._reading, namespace, spellings)
-        parts = parts_of(body, setting, self._draft.pieces, self._draft.as_cost)
+        parts = parts_of(body, setting, self._draft.pieces, self._draft.as_cost, conditionals=self._conditionals)
         places, stored = {name: place for place, name in enumerate(domains)}, list[tuple[list[int], Stored]]()
         if diagrams := [part for part in parts if not isinstance(part, Tabulated)]:
             stored.append((list(places.values()), diagrams))

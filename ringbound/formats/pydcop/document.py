@@ -1,6 +1,8 @@
 """YAML as plain nodes that keep their line, their typed spelling and repeated keys."""
 
 import difflib
+import itertools
+import re
 from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ from typing import Any
 import yaml
 
 from ringbound.errors import InputError, UsageError
+from ringbound.formats.hints import ODD_SPACE, named
 from ringbound.formats.numbers import quoted
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source
@@ -101,7 +104,10 @@ def pass_over(key: Node, known: Collection[str], reading: Reading) -> None:
 def parse(source: Source, reading: Reading) -> list[Node]:
     """The root of each document in the file."""
     try:
-        return _compose(source, reading, _events(source.text))
+        events = _events(source.text)
+        if re.search("[0-9],[0-9]", source.text):
+            events = _watching_commas(events, source, reading)
+        return _compose(source, reading, events)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
         tabs = line and "\t" in source.text.split("\n", line)[:line][-1]
@@ -119,6 +125,59 @@ def _events(text: str) -> Iterator[Any]:
         loader.dispose()
 
 
+def _watching_commas(events: Iterator[Any], source: Source, reading: Reading) -> Iterator[Any]:
+    """Inside braces and brackets, YAML splits 1,5 into two entries."""
+    levels: list[list[Any]] = [[]]
+    for event in events:
+        if isinstance(event, yaml.CollectionEndEvent):
+            members = levels.pop()
+            if isinstance(event, yaml.MappingEndEvent):
+                _refuse_split_numbers(members, source)
+            elif number := _split_number(members):
+                reading.note(f"the comma in {number} separates two values; a decimal number is written with a point")
+        elif isinstance(event, yaml.NodeEvent):
+            levels[-1].append(event)
+            if isinstance(event, yaml.CollectionStartEvent):
+                levels.append([])
+        yield event
+
+
+def _joined(first: Any, second: Any) -> str | None:
+    """The text of two neighbouring scalars, if only a comma stands between a digit of each."""
+    if not all(isinstance(each, yaml.ScalarEvent) and not each.style for each in (first, second)):
+        return None
+    end, start = first.end_mark, second.start_mark
+    touching = (end.line, end.column + 1) == (start.line, start.column)
+    return (
+        f"{first.value},{second.value}"
+        if touching and first.value[-1:].isdigit() and second.value[:1].isdigit()
+        else None
+    )
+
+
+def _refuse_split_numbers(members: list[Any], source: Source) -> None:
+    """In a mapping, one half of a split number is left as a key without a value."""
+    for k in range(0, len(members), 2):
+        key, value = members[k : k + 2]
+        if getattr(value, "value", None) == "" and not value.style:
+            matters = (
+                k and getattr(members[k - 1], "value", "") and getattr(members[k - 2], "value", "") != "description"
+            )
+            before = _joined(members[k - 1], key) if matters else None
+            after = _joined(key, members[k + 2]) if members[k + 2 :] and getattr(members[k + 3], "value", 1) else None
+            if text := before or after:
+                cause = f"inside braces, the comma splits {quoted(text)} in two"
+                raise source.error(key.start_mark.line + 1, f"{cause}; use a decimal point, or quote an expression")
+
+
+def _split_number(members: list[Any]) -> str | None:
+    """As in [0,5, 1, 1,25]: whole numbers touch in pairs, and elsewhere a space follows the comma."""
+    joins = [_joined(*pair) for pair in itertools.pairwise(members)]
+    if len(members) < 3 or any(first and second for first, second in itertools.pairwise(joins)):
+        return None
+    return next((text for text in joins if text and re.fullmatch("[+-]?[0-9]{1,20},[0-9]{1,20}", text)), None)
+
+
 def _compose(source: Source, reading: Reading, events: Iterator[Any]) -> list[Node]:
     """An alias shares its anchor's node, but counts towards the limits as if it were written out."""
     members: list[Node] = []
@@ -133,6 +192,8 @@ def _compose(source: Source, reading: Reading, events: Iterator[Any]) -> list[No
             if kind is yaml.ScalarEvent:
                 plain = (not event.style and event.tag != TAG + "str") or event.tag == "!"
                 members.append(Node(source, line, event.value, plain, tag=None if event.tag == "!" else event.tag))
+                if plain and not event.value.isascii() and (odd := ODD_SPACE.search(event.value)):
+                    reading.note(f"{quoted(event.value)} holds {named(odd[0])}, which YAML takes as part of the word")
                 if event.anchor:
                     anchors[event.anchor] = members[-1], len(event.value) + 1
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:

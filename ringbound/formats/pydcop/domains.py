@@ -1,6 +1,7 @@
 """pyDCOP domains. YAML 1.1 turns `off` into False and `9:30` into 570; here a value also keeps its typed spelling."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,10 @@ from ringbound.formats.pydcop.scalars import LEADING_ZERO, meaning, plain_meanin
 from ringbound.formats.reading import Reading
 
 _RANGE = re.compile(r"\s*([+-]?[0-9]{1,300})\s*\.\.\s*([+-]?[0-9]{1,300})\s*")
+_NUMBER = r"[+-]?[0-9]+(?:\.[0-9]+)?"
+_RUN_OF_NUMBERS = re.compile(rf"{_NUMBER}(?:[\s,;|\uff0c]+{_NUMBER})+;?")
+_ELLIPSIS = re.compile(r"[\w -]*(?:\.\.+|\u2026)[\w -]*|range\s*\(.*")
+_OTHER_RANGE = re.compile(rf"{_NUMBER}\s*(?:[-:~\u2013\u2014]|to)\s*{_NUMBER}(?::{_NUMBER})?")
 _OTHER_BASE = re.compile(r"[+-]?0[xb]")
 
 
@@ -73,12 +78,15 @@ def read_domain(values: Node, reading: Reading) -> Domain:
         return Domain(span, span)
     if values.members is None or (lone and ".." in words[0]):
         raise UsageError(f"values are a list such as [a, b], or a range such as [0 .. 9], not {quoted(''.join(words))}")
+    _check_typing([node.word for node in nodes if node.word and node.plain and not node.tag], len(nodes), reading)
     meanings = [meaning(node) for node in nodes]
     labels = [_frozen(v) if _shows_as_itself(word, v) else word for word, v in zip(words, meanings, strict=True)]
     keys = [_frozen(value) for value in meanings]
     require_scattered(keys)
     if len(set(labels)) < len(labels):
-        raise UsageError("the domain lists a value twice")
+        [(twice, _)] = Counter(labels).most_common(1)
+        commas = any(remark.startswith("the comma in") for remark in reading.notes)
+        raise UsageError(f"the domain lists a value twice: {quoted(twice)}" + "; is a comma meant as a point?" * commas)
     if len(set(keys)) < len(keys):  # as in [on, 1]
         reading.note("values that are equal in pyDCOP, such as on and 1, were told apart by their spelling")
         meanings = [
@@ -86,6 +94,32 @@ def read_domain(values: Node, reading: Reading) -> Domain:
         ]
     note_leading_zeros(nodes, reading)
     return Domain(tuple(labels), tuple(meanings), tuple(words))
+
+
+def _check_typing(words: list[str], count: int, reading: Reading) -> None:
+    """Speak up about unquoted values that look like several, or like a range. The domain has `count` values.
+
+    What could be a label, as in [1-5, 6-10], gets a note at most.
+    """
+    among_numbers = any(map(DECIMAL.fullmatch, words))
+    for word in words:
+        one_value = f"YAML takes {quoted(word)} as one value"
+        as_range = f"{one_value}; write a range as [1 .. 5], or list its values, or put a label in quotes"
+        as_list = f"{one_value}; put commas between values and a point in decimals, or put a label in quotes"
+        if _ELLIPSIS.fullmatch(word):
+            if count == 1 or not word.strip(".\u2026") or word.startswith("range("):
+                raise UsageError(as_range)
+            reading.note(as_range)
+        elif _OTHER_RANGE.fullmatch(word):
+            if count == 1 or (among_numbers and ":" not in word):
+                reading.note(as_range)
+        elif _RUN_OF_NUMBERS.fullmatch(word):
+            if count == 1:
+                raise UsageError(as_list)
+            if among_numbers or "," in word:
+                reading.note(as_list)
+        elif count == 1 and re.search(r"[\s,;|\uff0c]", word):
+            reading.note(as_list)
 
 
 def note_leading_zeros(nodes: Sequence[Node], reading: Reading) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from ringbound.engine.problem import Problem
+from ringbound.formats.draft import ownership
 from ringbound.formats.numbers import quoted
-from ringbound.formats.owners import ownership
 from ringbound.formats.pydcop.document import Node, parse
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source

@@ -8,9 +8,8 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import Sense
 from ringbound.errors import UsageError
 from ringbound.formats.compact import tables_first
-from ringbound.formats.draft import Draft
+from ringbound.formats.draft import Draft, ownership
 from ringbound.formats.numbers import quoted
-from ringbound.formats.owners import ownership
 from ringbound.formats.pydcop.constraints import Constraints, Variable, position
 from ringbound.formats.pydcop.document import Node, parse, pass_over
 from ringbound.formats.pydcop.domains import Domain, read_domain, spelling
@@ -29,10 +28,17 @@ Sections = dict[str, list[Node]]
 
 def read(source: Source, reading: Reading, *more: Source) -> Problem:
     sections = _sections((source, *more), reading)
-    return tables_first(lambda compact: _problem(sections, reading, compact), reading)
+
+    def attempt(compact: bool) -> Problem:
+        if not compact:
+            return _problem(sections, reading, False, False)
+        # Certificates cover the tables as read, so wide conditionals too stay tables whenever those fit.
+        return tables_first(lambda conditionals: _problem(sections, reading, True, conditionals), reading)
+
+    return tables_first(attempt, reading)
 
 
-def _problem(sections: Sections, reading: Reading, compact: bool) -> Problem:
+def _problem(sections: Sections, reading: Reading, compact: bool, conditionals: bool) -> Problem:
     draft = Draft(reading, _sense(sections, reading), compact=compact)
     domains = _domains(sections, reading)
     variables: dict[str, Variable] = {}
@@ -49,7 +55,7 @@ def _problem(sections: Sections, reading: Reading, compact: bool) -> Problem:
                 initial.append(start)
                 cost_functions |= {name: fields["cost_function"]} if "cost_function" in fields else {}
 
-    factor_names = _add_constraints(sections, Constraints(draft, variables), cost_functions, reading)
+    factor_names = _add_constraints(sections, Constraints(draft, variables, conditionals), cost_functions, reading)
     draft.refuse_both_infinities()
     placed = hosts(_placements(sections, "distribution"), draft.index, {*factor_names, *variables})
     hinted = hosts(_placements(sections, "distribution_hints"), draft.index, {*factor_names, *variables})

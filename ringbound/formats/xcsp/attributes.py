@@ -4,9 +4,9 @@ import difflib
 import functools
 
 from ringbound.errors import UsageError
+from ringbound.formats.elements import Element
 from ringbound.formats.numbers import quoted
 from ringbound.formats.reading import Reading
-from ringbound.formats.xcsp.document import Element
 
 KNOWN = {
     "instance": "format type",

@@ -10,15 +10,14 @@ from ringbound.engine.problem import Problem
 from ringbound.errors import UsageError
 from ringbound.formats import numbers
 from ringbound.formats.compact import tables_first
-from ringbound.formats.draft import Draft, Stored
+from ringbound.formats.draft import Draft, Stored, ownership
+from ringbound.formats.elements import Element, parse
 from ringbound.formats.expressions.tabulation import tabulate
 from ringbound.formats.limits import require_scattered
 from ringbound.formats.numbers import DECIMAL, INTEGER, integer, quoted
-from ringbound.formats.owners import ownership
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source
-from ringbound.formats.xcsp import attributes, document, functional, wide
-from ringbound.formats.xcsp.document import Element
+from ringbound.formats.xcsp import attributes, functional, wide
 
 _SECTIONS = ("agent", "domain", "variable", "relation", "predicate", "function", "constraint")
 _UNSUPPORTED = {"probability": "probabilities of random variables", "quantification": "quantified variables"}
@@ -26,7 +25,7 @@ _ENTRIES_PER_VALUE = 16  # the memory that a value takes in the domain and in it
 
 
 def read(source: Source, reading: Reading) -> Problem:
-    elements = document.parse(source, reading.limits)
+    elements = parse(source, reading.limits)
     return tables_first(lambda compact: _Reader(source, elements, reading, compact).problem(), reading)
 
 
@@ -82,7 +81,7 @@ class _Reader:
         if any(root.attributes.get("format") == "XCSP3" for root in self._all("instance")):
             raise UsageError("XCSP3 is another language than XCSP 2.1, and is not supported")
         if not self._all("variables"):
-            raise UsageError("this XML has no <variables>, so it is no XCSP problem")
+            raise UsageError("the format is unknown: this XML has neither XCSP's <variables> nor XMLBIF's <BIF>")
         for variable in self._all("variable"):
             if variable.attributes.get("type") == "random":
                 raise self.source.error(variable.place, "random variables are not supported")
@@ -129,7 +128,7 @@ class _Reader:
                     raise UsageError(f"the domain {quoted(name)} is not declared")
                 if name not in domains:
                     with self.source.at(declared[name].place):
-                        values = self._values(declared[name].text)
+                        values = self._values(declared[name])
                     domains[name] = numbered.setdefault(values, len(numbered)), values
                     if len(self.positions) < len(numbered):
                         self.positions.append({})
@@ -139,18 +138,44 @@ class _Reader:
                     hosts[variable["name"]] = variable["agent"]
         return hosts
 
-    def _values(self, text: str) -> Sequence[float]:
-        spans = [_span(word) for word in text.split()]
+    def _values(self, domain: Element) -> Sequence[float]:
+        spans, stated = [_span(word) for word in domain.text.split()], domain.attributes.get("nbValues", "").strip()
+        if not spans and stated and (count := integer(stated, "nbValues")) > 0:
+            spans = [range(self._first_value, self._first_value + count)]
         if not all(spans):
             raise UsageError("a range of values ends before it starts")
         size = sum(span.stop - span.start if isinstance(span, range) else 1 for span in spans)
         self.reading.limits.require("domain", size, "a domain has {} values")
         self.reading.allocate(size * _ENTRIES_PER_VALUE)
+        if stated not in ("", str(size)):
+            self.reading.note("some domains do not list as many values as their nbValues says")
         if len(spans) == 1:
             return spans[0]
         values = [value for span in spans for value in span]
         require_scattered(values)
         return tuple(dict.fromkeys(values))
+
+    @functools.cached_property
+    def _first_value(self) -> int:
+        """Whether domains that give only nbValues start at 0 or at 1. The relations' tuples tell."""
+        counts = {
+            d["name"]: d.attributes.get("nbValues", "").strip() for d in self._all("domain") if not d.text.strip()
+        }
+        last = {v["name"]: counts.get(v["domain"]) for v in self._all("variable")}
+        uses = {(c["reference"], tuple(map(last.get, c["scope"].split()))) for c in self._all("constraint")}
+        starts, only_relations = set[int](), True
+        for reference, ends in (use for use in uses if any(use[1])):
+            if (relation := self.definitions.get(reference)) is None or relation.tag != "relation":
+                only_relations = False
+                continue
+            self.reading.spend(len(relation.text))
+            for row in relation.text.split("|"):
+                pairs = zip(row.rpartition(":")[2].split(), ends, strict=False)
+                starts.update(int(word == end) for word, end in pairs if end and word in ("0", end))
+        if len(starts) > 1 or not (starts or only_relations):
+            raise UsageError("it gives only nbValues, and the tuples do not tell if values start at 0 or 1; list them")
+        self.reading.note(f"domains that give only nbValues were counted from {min(starts, default=1)}")
+        return min(starts, default=1)
 
     def _add_constraint(self, name: str, constraint: Element) -> None:
         reference = constraint["reference"]

@@ -11,8 +11,8 @@ import numpy as np
 from ringbound.engine.algebra.factor import Factor
 from ringbound.errors import UsageError
 from ringbound.formats.compact import Pieces
+from ringbound.formats.elements import Element
 from ringbound.formats.numbers import INTEGER, integer, quoted
-from ringbound.formats.xcsp.document import Element
 
 Domains = dict[str, Sequence[float]]  # of the scope, in its order
 

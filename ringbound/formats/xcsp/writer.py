@@ -26,6 +26,7 @@ from ringbound.formats.writing import (
 )
 
 _KEPT = ("the problem's name", "variable names", "value names", "constraint names", "agents")
+_MIRRORED = {"eq": "eq", "ge": "le", "le": "ge"}
 _NOTHING = "(?!)"
 # FRODO's schema wants identifiers, and one name space for variables, agents and constraints.
 _NO_IDENTIFIER = "[^A-Za-z0-9_]|^(?=[0-9])"
@@ -57,7 +58,9 @@ def write(problem: Problem, losses: list[str]) -> Iterator[str]:
     [title] = fitted([problem.name or "problem"], _NOTHING, "problem names", losses)
     arity = max([np.diff(problem.scope_start).max(initial=1), *(len(each.scope) for each in wide)])
     maximize = str(problem.sense == "max").lower()
-    yield '<?xml version="1.0" encoding="UTF-8"?>\n<instance>\n'
+    schema = f"src/frodo2/algorithms/XCSPschema{'JaCoP' * bool(wide)}.xsd"
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield f'<instance xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:noNamespaceSchemaLocation="{schema}">\n'
     facts = {"maxConstraintArity": arity, "maximize": maximize, "format": "XCSP 2.1_FRODO"}
     yield _element("presentation", name=title, **facts, **_cap(problem, losses))
     yield from _section("agents", [_element("agent", name=agent) for agent in agents])
@@ -101,6 +104,10 @@ def _globals(problem: Problem, losses: list[str]) -> tuple[Problem, list[_Global
             wide += sums
         else:
             unheld += diagrams
+    if wide:
+        losses.append(
+            "FRODO's default parser skips global constraints, and then gives wrong answers; use its JaCoPxcspParser"
+        )
     return as_tables(problem, losses, unheld), wide
 
 
@@ -110,13 +117,14 @@ def _weighted_sums(stated: Sum, domains: list[list[int]]) -> list[_Global]:
     if not stated.limits or len(lines) < len(domains):
         return []
     (low, high), offset = stated.limits, sum(intercept for _, intercept in lines)
-    terms = "".join(f"{{{{ {slope} {{}} }}}} " for slope, _ in lines)
-    sides = {"eq": low} if low == high else {"ge": low, "le": high}
-    return [
-        _Global(stated.name, stated.scope, "weightedSum", f"[ {terms}] <{operator}/> {limit - offset}")
-        for operator, limit in sides.items()
-        if limit is not None
-    ]
+    sums = []
+    for operator, limit in ({"eq": low} if low == high else {"ge": low, "le": high}).items():
+        if limit is not None:
+            sign = -1 if limit < offset else 1  # FRODO fails on a negative limit, so both sides are negated
+            terms = "".join(f"{{{{ {sign * slope} {{}} }}}} " for slope, _ in lines)
+            parameters = f"[ {terms}] <{_MIRRORED[operator] if sign < 0 else operator}/> {abs(limit - offset)}"
+            sums.append(_Global(stated.name, stated.scope, "weightedSum", parameters))
+    return sums
 
 
 def _integers(domain: Sequence[Hashable], losses: list[str]) -> tuple[str, ...]:

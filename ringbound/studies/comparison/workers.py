@@ -176,7 +176,7 @@ def _packed(value: Task | Run) -> bytes:
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, member: Any) -> Any:
             if isinstance(member, Problem):
-                return _problem, ({f.name: getattr(member, f.name) for f in fields(member) if f.init},)
+                return _problem, ({f.name: getattr(member, f.name) for f in fields(Problem) if f.init},)
             if isinstance(member, Semiring) and SEMIRINGS.get(member.name) is member:
                 return _semiring, (member.name,)
             return super().reducer_override(member)
