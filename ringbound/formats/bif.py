@@ -142,7 +142,7 @@ class _Parser:
                 yield token
 
     def _variable(self) -> None:
-        name, values = " ".join(self._words("{")), []
+        name, values = " ".join(self._words("{")), list[str]()
         for keyword in self._statements():
             self._expect("}" if values else "type", keyword)
             if (kind := " ".join(self._words("["))) != "discrete":

@@ -46,7 +46,7 @@ class CnfProblem(Problem):
         for k, (diagram, layers) in enumerate(zip(diagrams[: self.clause_diagrams], self.layers, strict=False)):
             hardened = replace(layers.mapped(hard), stretches=layers.stretches[layers.stretches[:, 2] == 0])
             diagrams[k] = Diagram(diagram.scope, hardened, diagram.semiring, diagram.name)
-        return Problem(**_fields_of(self) | {"values": values, "diagrams": diagrams})
+        return Problem(**_fields_of(self, values=values, diagrams=diagrams))
 
     def with_literal_weights(self) -> Problem:
         """Hard clauses, and the weight exp(-cost) of a model is the product of its literals' weights."""
@@ -57,8 +57,8 @@ class CnfProblem(Problem):
         return self.with_hard_clauses().with_tables(tables)
 
 
-def _fields_of(problem: Problem) -> dict[str, Any]:
-    return {each.name: getattr(problem, each.name) for each in fields(Problem)}
+def _fields_of(problem: Problem, **changes: Any) -> dict[str, Any]:
+    return {each.name: getattr(problem, each.name) for each in fields(Problem)} | changes
 
 
 def read(source: Source, reading: Reading) -> Problem:
@@ -208,7 +208,7 @@ def _as_formula(problem: Problem, source: Source, reading: Reading) -> CnfProble
     if 0 < len(weights) < 2 * problem.variable_count:
         reading.note("both literals of a variable without weights have the weight 1")
     clauses = {"clause_entries": len(problem.values), "clause_diagrams": len(problem.diagrams)}
-    return CnfProblem(**_fields_of(problem) | clauses, log_weights=weights, weight_fault=fault)
+    return CnfProblem(**_fields_of(problem, **clauses), log_weights=weights, weight_fault=fault)
 
 
 def _weights_on(words: list[str], all_literals: bool) -> Iterator[tuple[int, float]]:

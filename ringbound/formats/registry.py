@@ -69,7 +69,8 @@ FORMATS = {
             (".wcsp",),
             "wcsp.read",
             "wcsp.write",
-            mark=r"\A(?:\s|#.*)*+[^\s\d]\S*(?:[ \t]+\d+){4}[ \t]*\n\s*-?\d",
+            # The header, and then a line of domain sizes that has the largest one.
+            mark=r"\A(?:\s|#.*)*+[^\s\d]\S*[ \t]+\d+[ \t]+(\d+)(?:[ \t]+\d+){2}[ \t]*\n[-\d \t]*\b\1\b",
             likeness=r"\A(?:\s*|(?:\s|#.*)*+)\S+(?:\s+\d+){3}\s+\d[\d.]*(?!\S)",
         ),
         Format("npz", (".npz",), "native.read", "native.write"),

@@ -9,7 +9,7 @@ from formats.facts import SAMPLES, values
 from ringbound import InputError
 from ringbound.formats import load
 from ringbound.formats.pydcop.document import parse
-from ringbound.formats.pydcop.scalars import LEADING_ZERO, meaning
+from ringbound.formats.pydcop.domains import LEADING_ZERO, meaning
 from ringbound.formats.reading import Reading
 
 

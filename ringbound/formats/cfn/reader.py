@@ -15,8 +15,7 @@ from ringbound.formats.draft import Draft, Stored
 from ringbound.formats.numbers import integer, quoted
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source
-from ringbound.formats.toulbar2 import arithmetic
-from ringbound.formats.toulbar2.functions import pieces_of
+from ringbound.formats.toulbar2.functions import ARITHMETIC, pieces_of
 from ringbound.formats.toulbar2.parameters import Bracketed
 
 _MUSTBE = re.compile(r"([<>])([+-]?[0-9]+(?:\.([0-9]*))?)")
@@ -167,7 +166,7 @@ class _Reader:
         raise UsageError("expected a scope, perhaps a defaultcost, and costs, in this order")
 
     def _add_keyword(self, name: str, scope: list[int], keyword: str, items: Group | str, ceiling: float) -> None:
-        if keyword in arithmetic.KEYWORDS and (self.precision or self.draft.sense == "max"):
+        if keyword in ARITHMETIC and (self.precision or self.draft.sense == "max"):
             raise UsageError(f"the arithmetic function {quoted(keyword)} is defined only for minimising whole costs")
         if keyword in ("<", "<=", "sregulardp"):
             self.draft.reading.note(f"{keyword!r} was read as documented; toulbar2 1.4 reads it so only in WCSP")

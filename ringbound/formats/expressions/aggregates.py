@@ -15,9 +15,9 @@ from ringbound.engine.algebra import building
 from ringbound.engine.algebra.factor import Factor
 from ringbound.errors import TooLargeError
 from ringbound.formats.compact import Pieces
+from ringbound.formats.expressions.environment import Environment, NeedsTableError
 from ringbound.formats.expressions.inlining import rebuilt
 from ringbound.formats.expressions.operations import NUMBERS, Function
-from ringbound.formats.expressions.setting import Indivisible, Setting
 from ringbound.formats.expressions.splitting import operands, summands
 from ringbound.formats.expressions.syntax import signature
 from ringbound.formats.expressions.tabulation import entry_of
@@ -51,11 +51,11 @@ class _Fold:
     compensated: bool = False
 
 
-def diagram_of(node: ast.expr, setting: Setting, pieces: Pieces, as_cost: Callable[[float], float]) -> Factor:
-    """Over positions among the variables of the setting."""
-    finder = _Finder(setting)
-    outer = setting.function(finder.outer(node), _TOTAL)
-    places = {name: place for place, name in enumerate(setting.domains)}
+def diagram_of(node: ast.expr, environment: Environment, pieces: Pieces, as_cost: Callable[[float], float]) -> Factor:
+    """Over positions among the variables of the environment."""
+    finder = _Finder(environment)
+    outer = environment.function(finder.outer(node), _TOTAL)
+    places = {name: place for place, name in enumerate(environment.domains)}
 
     def cost(total: Any) -> float:
         return as_cost(entry_of(outer(total)))
@@ -63,7 +63,7 @@ def diagram_of(node: ast.expr, setting: Setting, pieces: Pieces, as_cost: Callab
     if finder.whole is not None:
         return pieces.of_sum({places[name]: row for name, row in finder.whole.items()}, cost)
     assert finder.fold is not None
-    with contextlib.suppress(Indivisible):
+    with contextlib.suppress(NeedsTableError):
         return _without_rounding(finder.fold, places, pieces, cost)
     return _step_by_step(finder.fold, places, pieces, cost)
 
@@ -71,8 +71,8 @@ def diagram_of(node: ast.expr, setting: Setting, pieces: Pieces, as_cost: Callab
 class _Finder:
     """Finds the one thing that an expression needs to know of its variables: a sum of `whole` numbers, or a `fold`."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, environment: Environment) -> None:
+        self.environment = environment
         self.whole: dict[str, list[int]] | None = None
         self.fold: _Fold | None = None
         self._found: dict[ast.expr, ast.expr] = {}
@@ -84,11 +84,11 @@ class _Finder:
         return self._found[node]
 
     def _outer(self, node: ast.expr) -> ast.expr:
-        reads = self.setting.variables
+        reads = self.environment.variables
         if not reads(node):
             return node
         if len(reads(node)) == 1:
-            raise Indivisible(
+            raise NeedsTableError(
                 f"it reads {quoted(reads(node)[0])} outside a sum, minimum or maximum of one-variable terms"
             )
         links = []
@@ -102,7 +102,7 @@ class _Finder:
 
     def _opened(self, node: ast.expr) -> ast.expr:
         if isinstance(node, ast.ListComp | ast.GeneratorExp | ast.SetComp | ast.DictComp | ast.Lambda):
-            raise Indivisible("it reads variables in a loop or lambda that cannot be unrolled")
+            raise NeedsTableError("it reads variables in a loop or lambda that cannot be unrolled")
         # The name of a function may also be that of a variable.
         callee = node.func if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
         result: ast.expr = rebuilt(node, lambda child: child if child is callee else self.outer(child))
@@ -110,25 +110,25 @@ class _Finder:
 
     def _terms(self, nodes: list[ast.expr]) -> list[_Term] | None:
         """None unless each is a number that depends on one variable at most."""
-        if any(len(self.setting.variables(node)) > 1 for node in nodes):
+        if any(len(self.environment.variables(node)) > 1 for node in nodes):
             return None
         terms = []
         for node in nodes:
-            name = next(iter(self.setting.variables(node)), None)
-            values = self.setting.domains[name] if name else [None]
-            terms.append(_Term(name, list(map(self.setting.function(node, name or ""), values))))
+            name = next(iter(self.environment.variables(node)), None)
+            values = self.environment.domains[name] if name else [None]
+            terms.append(_Term(name, list(map(self.environment.function(node, name or ""), values))))
         return terms if all(type(value) in NUMBERS for term in terms for value in term.row) else None
 
     def _whole(self, node: ast.expr) -> ast.expr | None:
         """Whole numbers may be added in any order, and taken to the other side of a comparison."""
         match node:
             case ast.Compare(left, [test], [right]) if isinstance(test, _ORDERINGS):
-                both = self.setting.variables(left) and self.setting.variables(right)
+                both = self.environment.variables(left) and self.environment.variables(right)
                 difference = self._whole(ast.BinOp(left, ast.Sub(), right)) if both else None
                 return difference and ast.Compare(difference, [test], [ast.Constant(0)])
         if not operands(node):
             return None
-        terms = self._terms(summands(node, self.setting, lambda names: len(names) > 1))
+        terms = self._terms(summands(node, self.environment, lambda names: len(names) > 1))
         if terms is None or any(type(value) is float for term in terms for value in term.row):
             return None
         rows, constant = _by_variable(terms)
@@ -158,8 +158,8 @@ class _Finder:
         return ast.Name(_TOTAL, ast.Load())
 
 
-def _several() -> Indivisible:
-    return Indivisible("it depends on more than one sum, minimum or maximum")
+def _several() -> NeedsTableError:
+    return NeedsTableError("it depends on more than one sum, minimum or maximum")
 
 
 def _fold_of(node: ast.expr) -> tuple[str, list[ast.expr]]:
@@ -189,10 +189,10 @@ def _without_rounding(fold: _Fold, places: dict[str, int], pieces: Pieces, cost:
     """Halves, quarters and so on add up exactly, and so count as whole numbers of a smaller unit."""
     values = [value for term in fold.terms for value in term.row]
     if fold.kind != "sum" or not all(abs(value) < 2**52 for value in values):
-        raise Indivisible
+        raise NeedsTableError
     scale = max(float(value).as_integer_ratio()[1] for value in values)
     if scale > 2**20 or sum(max(map(abs, term.row)) for term in fold.terms) * scale >= 2**51:
-        raise Indivisible
+        raise NeedsTableError
     rows, constant = _by_variable([_Term(name, [int(value * scale) for value in row]) for name, row in fold.terms])
     maybe_int = all(any(type(value) is not float for value in term.row) for term in fold.terms)
 
@@ -200,7 +200,7 @@ def _without_rounding(fold: _Fold, places: dict[str, int], pieces: Pieces, cost:
         total = (units + constant) / scale
         forms = [total, *[int(total)] * (maybe_int and total % 1 == 0), *[-0.0] * (total == 0)]
         if len(costs := set(map(cost, forms))) > 1:
-            raise Indivisible
+            raise NeedsTableError
         return costs.pop()
 
     return pieces.of_sum({places[name]: row for name, row in rows.items()}, agreed)
@@ -209,14 +209,16 @@ def _without_rounding(fold: _Fold, places: dict[str, int], pieces: Pieces, cost:
 def _step_by_step(fold: _Fold, places: dict[str, int], pieces: Pieces, cost: Callable[[Any], float]) -> Factor:
     """The state is the very number that Python has reached, with its type and the sign of a zero."""
     if fold.compensated:
-        raise Indivisible("from Python 3.12 on, sum() of decimals corrects its rounding; add with +, or whole numbers")
+        raise NeedsTableError(
+            "from Python 3.12 on, sum() of decimals corrects its rounding; add with +, or whole numbers"
+        )
     layers: dict[str, list[_Term]] = {}
     current, combine = next(name for name, _ in fold.terms if name), _FOLDS[fold.kind]
     in_any_order = _in_any_order(fold)
     for term in fold.terms:
         if term.variable in layers and term.variable != current and not in_any_order:
             cause = f"the terms of {quoted(term.variable)} stand apart, and their order can change the result"
-            raise Indivisible(f"{cause}; put them side by side, or use whole numbers")
+            raise NeedsTableError(f"{cause}; put them side by side, or use whole numbers")
         current = term.variable or current
         layers.setdefault(current, []).append(term)
     sizes = {name: len(row) for name, row in fold.terms}
@@ -236,7 +238,7 @@ def _step_by_step(fold: _Fold, places: dict[str, int], pieces: Pieces, cost: Cal
             raise TooLargeError(f"decimal terms round differently along each path, so {error}") from None
         raise
     except OverflowError as error:
-        raise Indivisible(str(error)) from None
+        raise NeedsTableError(str(error)) from None
     return pieces.counted(diagram).over(places[name] for name in layers)
 
 

@@ -10,18 +10,18 @@ from ringbound.engine.algebra import building
 from ringbound.engine.algebra.factor import Factor
 from ringbound.errors import TooLargeError, UsageError
 from ringbound.formats.compact import Pieces, is_wide
-from ringbound.formats.expressions.setting import Indivisible, Setting
+from ringbound.formats.expressions.environment import Environment, NeedsTableError
 from ringbound.formats.expressions.tabulation import entry_of
 
 _NODE_STEPS = 200  # of the limit on work, which so bounds the graph's memory too
 
 
 def diagram_of_conditional(
-    node: ast.expr, setting: Setting, pieces: Pieces, as_cost: Callable[[float], float]
+    node: ast.expr, environment: Environment, pieces: Pieces, as_cost: Callable[[float], float]
 ) -> Factor:
-    """Over positions among the variables of the setting."""
-    names = setting.variables(node)
-    graph = _DecisionGraph(setting, names)
+    """Over positions among the variables of the environment."""
+    names = environment.variables(node)
+    graph = _DecisionGraph(environment, names)
     root = graph.result(node)
 
     def step(level: int, state: int, value: int) -> tuple[int, float]:
@@ -29,11 +29,11 @@ def diagram_of_conditional(
 
     def finish(state: int) -> float:
         if isinstance(outcome := graph.outcomes[state], str):
-            raise Indivisible(outcome)
+            raise NeedsTableError(outcome)
         return as_cost(outcome)
 
-    alike = [range(len(setting.domains[name])) for name in names]
-    places = {name: place for place, name in enumerate(setting.domains)}
+    alike = [range(len(environment.domains[name])) for name in names]
+    places = {name: place for place, name in enumerate(environment.domains)}
     return pieces.counted(building.unrolled(alike, root, step, finish)).over(places[name] for name in names)
 
 
@@ -44,8 +44,8 @@ class _DecisionGraph:
     entry, or the text of an error, which matters only if some assignment reaches it.
     """
 
-    def __init__(self, setting: Setting, names: list[str]) -> None:
-        self.setting, self.names = setting, names
+    def __init__(self, environment: Environment, names: list[str]) -> None:
+        self.environment, self.names = environment, names
         self.level_of = {name: level for level, name in enumerate(names)}
         self.levels: list[int] = []
         self.children: list[Sequence[int]] = []
@@ -54,7 +54,7 @@ class _DecisionGraph:
         self._choice = functools.cache(self._new_choice)
 
     def result(self, node: ast.expr) -> int:
-        if len(self.setting.variables(node)) > 1 and (choice := self._outermost(node)):
+        if len(self.environment.variables(node)) > 1 and (choice := self._outermost(node)):
             return self._choice(self._test(choice.test), self.result(choice.body), self.result(choice.orelse))
         return self._tabulated(node, entry_of)
 
@@ -66,9 +66,9 @@ class _DecisionGraph:
         match node:
             case ast.UnaryOp(sign, inner) if own := self._outermost(inner):
                 return ast.IfExp(own.test, ast.UnaryOp(sign, own.body), ast.UnaryOp(sign, own.orelse))
-            case ast.BinOp(left, op, right) if not self.setting.variables(right) and (own := self._outermost(left)):
+            case ast.BinOp(left, op, right) if not self.environment.variables(right) and (own := self._outermost(left)):
                 return ast.IfExp(own.test, ast.BinOp(own.body, op, right), ast.BinOp(own.orelse, op, right))
-            case ast.BinOp(left, op, right) if not self.setting.variables(left) and (own := self._outermost(right)):
+            case ast.BinOp(left, op, right) if not self.environment.variables(left) and (own := self._outermost(right)):
                 return ast.IfExp(own.test, ast.BinOp(left, op, own.body), ast.BinOp(left, op, own.orelse))
         return node if isinstance(node, ast.IfExp) else None
 
@@ -88,11 +88,11 @@ class _DecisionGraph:
         return self._tabulated(test, bool)
 
     def _tabulated(self, node: ast.expr, convert: Callable[[Any], Any]) -> int:
-        names = sorted(self.setting.variables(node), key=self.level_of.__getitem__)
-        domains = [self.setting.domains[name] for name in names]
+        names = sorted(self.environment.variables(node), key=self.level_of.__getitem__)
+        domains = [self.environment.domains[name] for name in names]
         if is_wide([len(domain) for domain in domains]):
-            raise Indivisible("a test or a result in its conditionals reads too many variables")
-        function, nodes = self.setting.function(node, *names), []
+            raise NeedsTableError("a test or a result in its conditionals reads too many variables")
+        function, nodes = self.environment.function(node, *names), []
         for values in itertools.product(*domains):
             try:
                 nodes.append(self._leaf(convert(function(*values))))
@@ -108,13 +108,13 @@ class _DecisionGraph:
         if test in self.outcomes:
             return test if isinstance(self.outcomes[test], str) else then if self.outcomes[test] else otherwise
         level = min(self.levels[test], self.levels[then], self.levels[otherwise])
-        values = range(len(self.setting.domains[self.names[level]]))
-        self.setting.reading.spend(_NODE_STEPS * len(values))
+        values = range(len(self.environment.domains[self.names[level]]))
+        self.environment.reading.spend(_NODE_STEPS * len(values))
         branches = ([self.after(node, level, value) for node in (test, then, otherwise)] for value in values)
         return self._node(level, [self._choice(*branch) for branch in branches])
 
     def _leaf(self, outcome: Any) -> int:
-        leaf = self._numbered((type(outcome), outcome), len(self.names), ())
+        leaf = self._numbered(repr(outcome), len(self.names), ())
         self.outcomes[leaf] = outcome
         return leaf
 

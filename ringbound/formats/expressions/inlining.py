@@ -5,7 +5,7 @@ import copy
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ringbound.formats.expressions.setting import Indivisible, Setting
+from ringbound.formats.expressions.environment import Environment, NeedsTableError
 from ringbound.formats.expressions.syntax import Body, local_names, walk
 
 Names = dict[str, ast.expr]
@@ -14,9 +14,9 @@ _Comprehension = ast.ListComp | ast.GeneratorExp
 _NODE_STEPS = 20
 
 
-def inlined(body: Body, setting: Setting) -> ast.expr:
-    if (result := _Inliner(setting).run(body, {})) is None:
-        raise Indivisible("it does not always return a value")
+def inlined(body: Body, environment: Environment) -> ast.expr:
+    if (result := _Inliner(environment).run(body, {})) is None:
+        raise NeedsTableError("it does not always return a value")
     return result
 
 
@@ -29,14 +29,14 @@ def _list(members: Any) -> ast.List:
 
 
 class _Inliner:
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, environment: Environment) -> None:
+        self.environment = environment
 
     def run(self, body: Sequence[ast.stmt | _Binding], names: Names) -> ast.expr | None:
         """What is returned, or None if the statements only change `names`."""
         pending = list(body)[::-1]
         while pending:
-            self.setting.reading.spend(_NODE_STEPS)
+            self.environment.reading.spend(_NODE_STEPS)
             match pending.pop():
                 case (target, item):
                     self._bind(target, item, names)
@@ -47,30 +47,30 @@ class _Inliner:
                 case ast.AugAssign(ast.Name(name), operation, value):
                     names[name] = self.expression(ast.BinOp(ast.Name(name, ast.Load()), operation, value), names)
                 case ast.For(target, items, inside, []) if (listed := self._items(items, names)) is not None:
-                    self.setting.reading.spend(len(listed) * len(inside))
+                    self.environment.reading.spend(len(listed) * len(inside))
                     for item in reversed(listed):
                         pending += [*inside[::-1], (target, item)]
                 case ast.If(test, then, otherwise) as choice:
                     condition = self.expression(test, names)
-                    if not self.setting.variables(condition):
-                        pending += (then if self.setting.constant(condition) else otherwise)[::-1]
+                    if not self.environment.variables(condition):
+                        pending += (then if self.environment.constant(condition) else otherwise)[::-1]
                     elif any(isinstance(node, ast.Return) for node in ast.walk(choice)):
-                        self.setting.reading.spend(len(pending) + len(names))
+                        self.environment.reading.spend(len(pending) + len(names))
                         one, other = (self.run([*branch, *pending[::-1]], dict(names)) for branch in (then, otherwise))
                         if one is None or other is None:
-                            raise Indivisible("it does not always return a value")
+                            raise NeedsTableError("it does not always return a value")
                         return self._checked(ast.IfExp(condition, one, other))
                     else:
                         self._merge(condition, then, otherwise, names)
                 case ast.Pass() | ast.Expr(ast.Constant()) | ast.Import([ast.alias("math", None)]):
                     pass
                 case ast.stmt() as statement:
-                    raise Indivisible(f"the statement on its line {statement.lineno} cannot be unrolled")
+                    raise NeedsTableError(f"the statement on its line {statement.lineno} cannot be unrolled")
         return None
 
     def _merge(self, condition: ast.expr, then: Body, otherwise: Body, names: Names) -> None:
         """Adding under a condition becomes adding a conditional term."""
-        self.setting.reading.spend(len(names))
+        self.environment.reading.spend(len(names))
         self.run(then, one := dict(names))
         self.run(otherwise, other := dict(names))
         for name in local_names([*then, *otherwise]):
@@ -93,14 +93,14 @@ class _Inliner:
                 for pair in zip(targets, values, strict=True):
                     self._bind(*pair, names)
             case _:
-                raise Indivisible("it unpacks something other than a written-out list")
+                raise NeedsTableError("it unpacks something other than a written-out list")
 
     def _checked(self, node: ast.expr) -> ast.expr:
-        self.setting.reading.limits.require("steps", self.setting.size(node), "unrolled, it has {} parts")
+        self.environment.reading.limits.require("steps", self.environment.size(node), "unrolled, it has {} parts")
         return node
 
     def expression(self, node: ast.expr, names: Names) -> ast.expr:
-        self.setting.reading.spend(_NODE_STEPS)
+        self.environment.reading.spend(_NODE_STEPS)
         match node:
             case ast.Name(name):
                 return names.get(name, node)
@@ -116,11 +116,11 @@ class _Inliner:
             case ast.ListComp() | ast.GeneratorExp() if self._unrolls(node, names):
                 pairs = list(self._members(node, names))
                 if any(conditions for conditions, _ in pairs):
-                    raise Indivisible("it makes a list whose length depends on the variables")
+                    raise NeedsTableError("it makes a list whose length depends on the variables")
                 return self._checked(_list(member for _, member in pairs))
             case ast.ListComp() | ast.GeneratorExp() | ast.SetComp() | ast.DictComp() | ast.Lambda():
                 if any(isinstance(inner, ast.Name) and inner.id in names for inner in walk([node])):
-                    raise Indivisible("it uses a local name in a loop or lambda that cannot be unrolled")
+                    raise NeedsTableError("it uses a local name in a loop or lambda that cannot be unrolled")
                 return node
         return self._checked(self._simplified(rebuilt(node, lambda child: self.expression(child, names))))
 
@@ -134,14 +134,14 @@ class _Inliner:
             right = self.expression(link.right, names)
             if isinstance(link.op, ast.Add) and isinstance(result, ast.List) and isinstance(right, ast.List):
                 result = self._checked(_list([*result.elts, *right.elts]))
-                self.setting.reading.spend(self.setting.size(result))
+                self.environment.reading.spend(self.environment.size(result))
             else:
                 result = self._checked(ast.BinOp(result, link.op, right))
         return result
 
     def _simplified(self, node: ast.expr) -> ast.expr:
         """What is asked of a written-out list, put in terms of its members."""
-        reads = self.setting.variables
+        reads = self.environment.variables
         match node:
             case ast.Call(ast.Name("len"), [ast.List(members) | ast.Tuple(members)], []):
                 return ast.Constant(len(members))
@@ -154,9 +154,9 @@ class _Inliner:
             case ast.Subscript(ast.List(members) | ast.Tuple(members) as own, index) if not reads(index):
                 places = _list(map(ast.Constant, range(len(members))))
                 if isinstance(index, ast.Slice):
-                    chosen = self.setting.constant(ast.Subscript(places, index, ast.Load()))
+                    chosen = self.environment.constant(ast.Subscript(places, index, ast.Load()))
                     return type(own)([members[k] for k in chosen], ast.Load())
-                if type(k := self.setting.constant(index)) is int and -len(members) <= k < len(members):
+                if type(k := self.environment.constant(index)) is int and -len(members) <= k < len(members):
                     return members[k]
         return node
 
@@ -167,8 +167,8 @@ class _Inliner:
         match node:
             case ast.List(members) | ast.Tuple(members):
                 return members
-            case ast.Call(ast.Name("range")) if not self.setting.variables(node):
-                return [ast.Constant(number) for number in self.setting.constant(node)]
+            case ast.Call(ast.Name("range")) if not self.environment.variables(node):
+                return [ast.Constant(number) for number in self.environment.constant(node)]
             case ast.Call(ast.Name("enumerate"), [inner], []) if (own := self._listed(inner)) is not None:
                 return [ast.Tuple([ast.Constant(k), member], ast.Load()) for k, member in enumerate(own)]
             case ast.Call(ast.Name("zip"), arguments, []):
@@ -184,14 +184,14 @@ class _Inliner:
         """Each member, with the conditions on the variables under which it is there."""
         clause, names = node.generators[depth], dict(names)
         if (items := self._items(clause.iter, names)) is None:
-            raise Indivisible("it loops over something other than a written-out list")
+            raise NeedsTableError("it loops over something other than a written-out list")
         for item in items:
             self._bind(clause.target, item, names)
             conditions = []
             for test in clause.ifs:
-                if self.setting.variables(condition := self.expression(test, names)):
+                if self.environment.variables(condition := self.expression(test, names)):
                     conditions.append(condition)
-                elif not self.setting.constant(condition):
+                elif not self.environment.constant(condition):
                     break
             else:
                 if depth + 1 == len(node.generators):

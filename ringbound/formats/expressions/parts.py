@@ -10,8 +10,8 @@ from ringbound.errors import TooLargeError
 from ringbound.formats.compact import Pieces, is_wide
 from ringbound.formats.expressions.aggregates import diagram_of
 from ringbound.formats.expressions.conditionals import diagram_of_conditional
+from ringbound.formats.expressions.environment import Environment, NeedsTableError
 from ringbound.formats.expressions.inlining import inlined
-from ringbound.formats.expressions.setting import Indivisible, Setting
 from ringbound.formats.expressions.splitting import guarded, summands
 from ringbound.formats.expressions.syntax import Body
 
@@ -24,33 +24,33 @@ class Tabulated(NamedTuple):
 
 
 def parts_of(
-    body: Body, setting: Setting, pieces: Pieces, as_cost: Callable[[float], float], *, conditionals: bool
+    body: Body, environment: Environment, pieces: Pieces, as_cost: Callable[[float], float], *, conditionals: bool
 ) -> list[Tabulated | Factor]:
     """`conditionals` makes diagrams of nested conditionals too, which otherwise stay tables."""
 
     def wide(names: list[str]) -> bool:
-        return is_wide([len(setting.domains[name]) for name in names])
+        return is_wide([len(environment.domains[name]) for name in names])
 
     def parts(node: ast.expr) -> list[Tabulated | Factor]:
-        return [part for term in summands(node, setting, wide) for part in whole(term)]
+        return [part for term in summands(node, environment, wide) for part in whole(term)]
 
     def whole(term: ast.expr) -> list[Tabulated | Factor]:
-        if not wide(setting.variables(term)):
+        if not wide(environment.variables(term)):
             return [Tabulated([ast.Return(term)])]
         try:
-            return [diagram_of(term, setting, pieces, as_cost)]
-        except (Indivisible, TooLargeError) as error:
+            return [diagram_of(term, environment, pieces, as_cost)]
+        except (NeedsTableError, TooLargeError) as error:
             cause = str(error)
-        if terms := guarded(term, setting):
+        if terms := guarded(term, environment):
             return [part for each in terms for part in parts(each)]
         if conditionals:
-            with contextlib.suppress(Indivisible, TooLargeError):
-                return [diagram_of_conditional(term, setting, pieces, as_cost)]
+            with contextlib.suppress(NeedsTableError, TooLargeError):
+                return [diagram_of_conditional(term, environment, pieces, as_cost)]
         return [Tabulated([ast.Return(term)], cause)]
 
     try:
-        return parts(inlined(body, setting))
-    except (Indivisible, TooLargeError) as error:
+        return parts(inlined(body, environment))
+    except (NeedsTableError, TooLargeError) as error:
         return [Tabulated(body, str(error))]
     except RecursionError:
         return [Tabulated(body, "it is nested too deeply")]

@@ -14,14 +14,13 @@ from ringbound.errors import TooLargeError, UsageError, unknown_name
 from ringbound.formats.compact import is_wide
 from ringbound.formats.draft import Draft, Stored
 from ringbound.formats.expressions import syntax
+from ringbound.formats.expressions.environment import Environment
 from ringbound.formats.expressions.operations import FUNCTIONS
 from ringbound.formats.expressions.parts import Tabulated, parts_of
-from ringbound.formats.expressions.setting import Setting
 from ringbound.formats.expressions.tabulation import tabulate
 from ringbound.formats.numbers import exact, quoted
 from ringbound.formats.pydcop.document import Node
-from ringbound.formats.pydcop.domains import Domain, note_leading_zeros, spelling
-from ringbound.formats.pydcop.scalars import LEADING_ZERO, meaning
+from ringbound.formats.pydcop.domains import LEADING_ZERO, Domain, meaning, note_leading_zeros, spelling
 
 _FIELDS = ("type", "function", "source", "partial", "variables", "values", "default", "description")
 _TYPES = {"intention": "function", "intentional": "function", "intensional": "function", "extensional": "values"}
@@ -107,8 +106,8 @@ class Constraints:
         """Each part, with the positions of its variables in the scope."""
         domains = {name: _axis(variable) for name, variable in named.items() if variable.number is not None}
         fixed = {name: _axis(variable)[0] for name, variable in named.items() if name not in domains}
-        setting = Setting(domains, fixed, self._reading, namespace, spellings)
-        parts = parts_of(body, setting, self._draft.pieces, self._draft.as_cost, conditionals=self._conditionals)
+        environment = Environment(domains, fixed, self._reading, namespace, spellings)
+        parts = parts_of(body, environment, self._draft.pieces, self._draft.as_cost, conditionals=self._conditionals)
         places, stored = {name: place for place, name in enumerate(domains)}, list[tuple[list[int], Stored]]()
         if diagrams := [part for part in parts if not isinstance(part, Tabulated)]:
             stored.append((list(places.values()), diagrams))

@@ -157,17 +157,14 @@ def _joined(first: Any, second: Any) -> str | None:
 
 def _refuse_split_numbers(members: list[Any], source: Source) -> None:
     """In a mapping, one half of a split number is left as a key without a value."""
-    for k in range(0, len(members), 2):
-        key, value = members[k : k + 2]
-        if getattr(value, "value", None) == "" and not value.style:
-            matters = (
-                k and getattr(members[k - 1], "value", "") and getattr(members[k - 2], "value", "") != "description"
-            )
-            before = _joined(members[k - 1], key) if matters else None
-            after = _joined(key, members[k + 2]) if members[k + 2 :] and getattr(members[k + 3], "value", 1) else None
-            if text := before or after:
-                cause = f"inside braces, the comma splits {quoted(text)} in two"
-                raise source.error(key.start_mark.line + 1, f"{cause}; use a decimal point, or quote an expression")
+    entries = list(zip(members[::2], members[1::2], strict=True))
+    bare = [isinstance(value, yaml.ScalarEvent) and not value.value and not value.style for _, value in entries]
+    for k, ((key, value), (next_key, _)) in enumerate(itertools.pairwise(entries)):
+        if bare[k] == bare[k + 1] or getattr(key, "value", None) == "description":
+            continue
+        if text := _joined(key if bare[k] else value, next_key):
+            cause = f"inside braces, the comma splits {quoted(text)} in two"
+            raise source.error(next_key.start_mark.line + 1, f"{cause}; use a decimal point, or quote an expression")
 
 
 def _split_number(members: list[Any]) -> str | None:

@@ -1,4 +1,7 @@
-"""pyDCOP domains. YAML 1.1 turns `off` into False and `9:30` into 570; here a value also keeps its typed spelling."""
+"""pyDCOP's values and domains.
+
+A value means what PyYAML makes of it, which turns `off` into False and `9:30` into 570. It also keeps its spelling.
+"""
 
 import re
 from collections import Counter
@@ -7,11 +10,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import yaml
+
 from ringbound.errors import UsageError
 from ringbound.formats.limits import require_scattered
 from ringbound.formats.numbers import DECIMAL, quoted
-from ringbound.formats.pydcop.document import Node
-from ringbound.formats.pydcop.scalars import LEADING_ZERO, meaning, plain_meaning
+from ringbound.formats.pydcop.document import TAG, Node
 from ringbound.formats.reading import Reading
 
 _RANGE = re.compile(r"\s*([+-]?[0-9]{1,300})\s*\.\.\s*([+-]?[0-9]{1,300})\s*")
@@ -20,6 +24,11 @@ _RUN_OF_NUMBERS = re.compile(rf"{_NUMBER}(?:[\s,;|\uff0c]+{_NUMBER})+;?")
 _ELLIPSIS = re.compile(r"[\w -]*(?:\.\.+|\u2026)[\w -]*|range\s*\(.*")
 _OTHER_RANGE = re.compile(rf"{_NUMBER}\s*(?:[-:~\u2013\u2014]|to)\s*{_NUMBER}(?::{_NUMBER})?")
 _OTHER_BASE = re.compile(r"[+-]?0[xb]")
+LEADING_ZERO = re.compile(r"[+-]?0[0-9][0-9_]{0,300}|[+-]?0_[0-9_]{1,300}")
+_SMALL_INTEGER = re.compile(r"-?[1-9][0-9]{0,17}|0")
+_LONGEST = 400  # characters of a number; reading one in base 60 takes quadratic time
+_RESOLVER, _CONSTRUCTOR = yaml.resolver.Resolver(), yaml.constructor.SafeConstructor()
+_TYPED = {TAG + name for name in ("bool", "float", "int", "null", "timestamp")}
 
 
 @dataclass(eq=False)
@@ -148,3 +157,36 @@ def _texts(values: Sequence[Any]) -> Iterator[str]:
             yield from _texts(value)
         elif isinstance(value, str):
             yield value
+
+
+def meaning(node: Node) -> Any:
+    """The value that a node has inside an expression."""
+    if node.members is not None and not node.is_mapping:
+        return (tuple if node.tag == TAG + "python/tuple" else list)(map(meaning, node.members))
+    word = node.text("a value")
+    if node.tag is None:
+        return plain_meaning(word) if node.plain else word
+    try:
+        return _constructed(node.tag, word)
+    except (ValueError, LookupError, AttributeError, OverflowError):
+        raise node.error(f"{quoted(word)} does not fit its tag {node.tag.replace(TAG, '!!')}") from None
+
+
+def plain_meaning(word: str) -> Any:
+    """Of a word without quotes or a tag. The one departure from YAML 1.1 is that a leading zero does not mean octal."""
+    if _SMALL_INTEGER.fullmatch(word) or LEADING_ZERO.fullmatch(word):
+        return int(word.replace("_", ""))
+    try:
+        return _constructed(_RESOLVER.resolve(yaml.ScalarNode, word, (True, False)), word)  # type: ignore[no-untyped-call]
+    except UsageError:
+        raise
+    except (ValueError, OverflowError):  # such as a date in the 13th month, which PyYAML cannot read at all
+        return word
+
+
+def _constructed(tag: str, word: str) -> Any:
+    if tag not in _TYPED:
+        return word
+    if len(word) > _LONGEST:
+        raise UsageError(f"the number {quoted(word)} has more than {_LONGEST} characters")
+    return _CONSTRUCTOR.yaml_constructors[tag](_CONSTRUCTOR, yaml.ScalarNode(tag, word))

@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ringbound.engine.algebra import building
 from ringbound.engine.algebra.factor import Factor
+from ringbound.engine.arrays import Floats
 from ringbound.errors import UsageError
 from ringbound.formats.compact import Pieces
 from ringbound.formats.numbers import exact, quoted
-from ringbound.formats.toulbar2 import arithmetic, regular
+from ringbound.formats.toulbar2 import regular
 from ringbound.formats.toulbar2.parameters import Cost, Parameters
 
 Terms = Mapping[int, Sequence[int]]
@@ -24,11 +27,12 @@ _METRICS: dict[str, Callable[[int], int]] = {
 }
 _NETWORK = ("hard", "lin", "quad")
 _RANGES = {"==": (0, 0), "<=": (-math.inf, 0), "<": (-math.inf, -1), ">=": (0, math.inf), ">": (1, math.inf)}
+ARITHMETIC = (">=", ">", "<=", "<", "=", "disj", "sdisj")
 
 
 def pieces_of(keyword: str, given: Parameters, sizes: list[int], ceiling: Cost, pieces: Pieces) -> list[Factor]:
     """The function as whole costs to minimise, over positions in its scope. A cost from `ceiling` up is forbidden."""
-    if keyword not in _MEANINGS and keyword not in arithmetic.KEYWORDS:
+    if keyword not in _MEANINGS and keyword not in ARITHMETIC:
         raise UsageError(f"the global function {quoted(keyword)} is not supported")
     try:
         if not sizes:
@@ -38,7 +42,7 @@ def pieces_of(keyword: str, given: Parameters, sizes: list[int], ceiling: Cost, 
         if len(sizes) != 2:
             raise UsageError(f"it is over two variables, not {len(sizes)}")
         pieces.require_room(math.prod(sizes))
-        return [Factor((0, 1), arithmetic.table(keyword, given, sizes))]
+        return [Factor((0, 1), _arithmetic(keyword, given, sizes))]
     except UsageError as error:
         raise type(error)(f"{keyword}: {error}") from None
 
@@ -282,3 +286,21 @@ _MEANINGS: dict[str, Callable[[_Function], list[Factor]]] = {
     "knapsackv": _Function.knapsack_by_value,
     "clique": _Function.clique,
 }
+
+
+def _arithmetic(keyword: str, given: Parameters, sizes: list[int]) -> Floats:
+    """The table of an arithmetic function of two variables, x and y."""
+    x, y = np.arange(sizes[0])[:, None], np.arange(sizes[1])
+    if keyword in ("disj", "sdisj"):
+        after_x, after_y = given.number("cstx"), given.number("csty")
+        apart = (x >= y + after_y) | (y >= x + after_x)
+        if keyword == "disj":
+            return np.where(apart, 0.0, exact(given.cost()))
+        last_x, last_y = given.number("xmax"), given.number("ymax")  # a task's last value stands for leaving it out
+        cost_x, cost_y = given.cost("wx"), given.cost("wy")
+        allowed = (x <= last_x) & (y <= last_y) & (apart | (x == last_x) | (y == last_y))
+        left_out = np.array([[0, exact(cost_y)], [exact(cost_x), exact(cost_x + cost_y)]])
+        return np.where(allowed, left_out[1 * (x == last_x), 1 * (y == last_y)], math.inf)
+    excess, most = x - y - given.number("cst"), given.number("delta")
+    gap = np.abs(excess) if keyword == "=" else (excess if keyword[0] == "<" else -excess) + (len(keyword) == 1)
+    return np.where(gap <= most, np.maximum(gap, 0), math.inf)

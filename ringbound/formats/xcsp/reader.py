@@ -17,7 +17,7 @@ from ringbound.formats.limits import require_scattered
 from ringbound.formats.numbers import DECIMAL, INTEGER, integer, quoted
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source
-from ringbound.formats.xcsp import attributes, functional, wide
+from ringbound.formats.xcsp import attributes, functional, global_constraints
 
 _SECTIONS = ("agent", "domain", "variable", "relation", "predicate", "function", "constraint")
 _UNSUPPORTED = {"probability": "probabilities of random variables", "quantification": "quantified variables"}
@@ -201,11 +201,11 @@ class _Reader:
         self.draft.add_stored(name, scope, self.tables[key])
 
     def _add_global(self, name: str, constraint: Element) -> None:
-        wide.require_known(constraint["reference"])
+        global_constraints.require_known(constraint["reference"])
         words = constraint["scope"].split()
         self.draft.require_distinct(scope := [self.draft.variable(word) for word in words])
         domains = dict(zip(words, map(self._numbers, scope), strict=True))
-        self.draft.add_pieces(name, scope, wide.pieces_of(constraint, domains, self.draft.pieces))
+        self.draft.add_pieces(name, scope, global_constraints.pieces_of(constraint, domains, self.draft.pieces))
 
     def _listed(self, relation: Element, scope: list[int]) -> Stored:
         arity = relation.attributes.get("arity", str(len(scope))).strip()

@@ -12,11 +12,11 @@ from ringbound.formats.expressions.syntax import names_read
 from ringbound.formats.reading import Reading
 
 
-class Indivisible(UsageError):
+class NeedsTableError(UsageError):
     """The expression has no form but its table."""
 
 
-class Setting:
+class Environment:
     """`domains` has the values of each variable, and `fixed` the value of each other name."""
 
     def __init__(
@@ -68,7 +68,7 @@ class Setting:
             except Exception as error:  # whatever Python would raise, or a trusted file does
                 cause = str(error) if isinstance(error, UsageError) else f"{type(error).__name__}: {str(error)[:200]}"
                 place = ", ".join(f"{name} = {value!r}" for name, value in given.items() if name)
-                raise Indivisible(f"at {place}: {cause}" if place else cause) from None
+                raise NeedsTableError(f"at {place}: {cause}" if place else cause) from None
             finally:
                 self.reading.spend(evaluate.size + meter.steps)
 
