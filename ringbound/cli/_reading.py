@@ -1,6 +1,7 @@
 """The arguments and options of the commands that read problems."""
 
 import inspect
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,7 @@ import typer
 
 from ringbound.cli._options import key_values, option_group
 from ringbound.cli._printing import remark
-from ringbound.formats.registry import FORMATS, WRITABLE, listed
+from ringbound.formats.registry import FORMATS, WRITABLE, by_suffix, listed
 
 if TYPE_CHECKING:
     from ringbound.engine.problem import Problem
@@ -69,6 +70,12 @@ def loader(
         return problem
 
     return load
+
+
+def is_quick_to_read(context: typer.Context) -> bool:
+    """Whether the command's problem is stored as arrays already: in an .npz file, or in a folder of parts."""
+    file, stated = context.params["files"][0], context.params["format"]
+    return os.path.isdir(file) or (FORMATS.get(stated.lower()) if stated else by_suffix(file)) is FORMATS["npz"]
 
 
 def _problem(files: _Parts, load: Load) -> "Problem":

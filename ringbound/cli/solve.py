@@ -21,6 +21,7 @@ from ringbound.cli._options import (
 )
 from ringbound.cli._parts import reads_problem_or_parts
 from ringbound.cli._printing import print_json, remark
+from ringbound.cli._reading import is_quick_to_read
 from ringbound.cli._runtime import chooses_runtime
 from ringbound.engine import clock, interrupts
 from ringbound.engine.files import require_writable, write_all
@@ -39,6 +40,7 @@ _SLOW_READING_SECONDS = 0.5  # less is only the start of Python
 @reads_problem_or_parts
 @chooses_runtime
 def command(
+    context: typer.Context,
     problem: "Problem",
     runtime: "str | Runtime",
     algorithm: Annotated[
@@ -112,7 +114,7 @@ def command(
     sense = problem.sense if objective is None else problem.with_semiring(objective).sense
     chosen, settings = with_rule(algorithm[-1] if algorithm else None, rule, key_values(parameters))
     seconds, reading = Limits.of(time_limit, iterations, gap, cycles).seconds, clock.now() - _PROCESS_STARTED
-    time_limit, notes = _time_left(seconds, reading)
+    time_limit, notes = _time_left(seconds, reading, is_quick_to_read(context))
     options: dict[str, Any] = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed}
     driver = begin(
         problem,
@@ -149,14 +151,18 @@ def command(
     raise typer.Exit({"interrupted": 130, "failed": 1}.get(str(result.stopped), 0))
 
 
-def _time_left(limit: float | None, reading: float) -> tuple[float | None, list[str]]:
+def _time_left(limit: float | None, reading: float, quick: bool) -> tuple[float | None, list[str]]:
     """What reading has left of the limit, and at least a quarter with a note if it has used up most."""
     if not limit or reading <= max(limit / 2, _SLOW_READING_SECONDS):
         return limit and max(0.0, limit - reading), []
     left = max(limit - reading, limit / 4)
     return left, [
         f"Starting and reading took {reading:.1f} s of the {limit:g} s limit, and solving was given {left:.3g} s. "
-        "Raise --time-limit, or convert the file to .npz, which is quick to read."
+        + (
+            "Raise --time-limit."
+            if quick
+            else "Raise --time-limit, or convert the file to .npz, which is quick to read."
+        )
     ]
 
 

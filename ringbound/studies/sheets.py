@@ -3,6 +3,7 @@
 import html
 import re
 import textwrap
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -20,7 +21,11 @@ _IN_LATEX = {
     "*": "{*}",
     " +- ": r" $\pm$ ",
 } | {sign: "\\" + sign for sign in "#$%&_{}"}
-_SPECIAL = re.compile("|".join(map(re.escape, _IN_LATEX)))
+_SPECIAL = re.compile("|".join(map(re.escape, _IN_LATEX)) + r"|[^\x00-\x7f]")
+# pdfLaTeX stops at most characters beyond ASCII, other than letters with these accents and a few more.
+_IN_TEXT = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]|[ßæÆøØœŒłŁ°±\xd7÷µ²³·…€\u2013\u2014]")
+_IN_MATH = {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "→": "to", "ϵ": "epsilon", "ϕ": "phi"}
+_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο\u2212\u2019", "ABEZHIKMNOPTXo-'", strict=True))  # noqa: RUF001
 
 
 @dataclass(frozen=True)
@@ -81,4 +86,17 @@ def _code(text: str) -> str:
 def _escaped(cell: str) -> str:
     if re.fullmatch(r"-|\d[\d,-]*", cell):  # no number, or ranges
         return cell.replace("-", "--")
-    return re.sub(r"^-(?=\d)", "$-$", _SPECIAL.sub(lambda found: _IN_LATEX[found[0]], plain(cell)))
+    return re.sub(r"^-(?=\d)", "$-$", _SPECIAL.sub(_for_latex, unicodedata.normalize("NFC", plain(cell))))
+
+
+def _for_latex(found: re.Match[str]) -> str:
+    """A character that pdfLaTeX has in no standard font is shown by its code."""
+    if known := _IN_LATEX.get(character := found[0]) or _LIKE_LATIN.get(character):
+        return known
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (?:FINAL )?([A-Z]+)", unicodedata.name(character, ""))
+    if greek and "\u0391" <= character <= "\u03c9":  # the classical alphabet
+        name = greek[2].replace("LAMDA", "LAMBDA")
+        return f"$\\{name.lower() if greek[1] == 'SMALL' else name.capitalize()}$"
+    if character in _IN_MATH:
+        return f"$\\{_IN_MATH[character]}$"
+    return character if _IN_TEXT.fullmatch(unicodedata.normalize("NFD", character)) else f"(U+{ord(character):04X})"

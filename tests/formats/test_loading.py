@@ -1,14 +1,17 @@
 """What holds for all formats: options, encodings, limits and exact costs."""
 
 import gzip
+import json
 import math
 import time
 import tracemalloc
 
 import pytest
 from formats.facts import SAMPLES
+from typer.testing import CliRunner
 
 from ringbound import InputError, UsageError
+from ringbound.cli import app, solve
 from ringbound.formats import load, source
 from ringbound.report import status
 
@@ -147,3 +150,13 @@ def test_long_reading_shows_progress(read, monkeypatch, capsys):
     with status.status_if_long("reading p.yaml"):
         time.sleep(0.3)
     assert capsys.readouterr().err == "reading p.yaml\n"
+
+
+@pytest.mark.parametrize(("name", "advised"), [("shared.wcsp", True), ("version-1.npz", False)])
+def test_only_text_files_are_advised_to_become_npz(name, advised, monkeypatch):
+    monkeypatch.setattr(solve, "_PROCESS_STARTED", solve.clock.now() - 1000)
+    ran = CliRunner().invoke(
+        app, ["solve", str(SAMPLES / name), "-a", "dsa", "--iterations", "1", "--time-limit", "99", "--json"]
+    )
+    notes = " ".join(json.loads(ran.stdout)["notes"])
+    assert "Raise --time-limit" in notes and ("convert" in notes) == advised

@@ -50,6 +50,11 @@ def test_names_stay_text():
     assert "<b>" not in sheet.html() and "\x1b" not in sheet.text()
 
 
+def test_latex_holds_only_what_pdflatex_can_set():
+    sheet = Sheet("title", [["name", "n"], ["Δλ≤é中", "1"]])
+    assert r"$\Delta$$\lambda$$\leq$é(U+4E2D) & 1" in sheet.latex()
+
+
 def test_without_scipy_the_table_says_what_to_install(race, monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy", None)
     assert "ringbound[plot]" in str(race) and "+-" not in str(race) and race.figure().panels
