@@ -83,13 +83,11 @@ class Groups:
 
     @cached_property
     def components(self) -> list[Group]:
-        found: list[Group] = []
-        seen: set[int] = set()
-        for variable in range(self.problem.variable_count):
-            if variable not in seen:
-                found.append(self._ball(variable))
-                seen |= found[-1]
-        return found
+        import networkx as nx
+
+        graph = nx.empty_graph(self.problem.variable_count)
+        graph.add_edges_from(pair for scope in self.scopes for pair in itertools.pairwise(scope))
+        return list(map(frozenset, nx.connected_components(graph)))
 
     @cached_property
     def maximal(self) -> list[Group]:

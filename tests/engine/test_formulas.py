@@ -1,13 +1,15 @@
 """Formulas: that they are what runs, that no variation makes a bound false, and that kernels are faithful."""
 
 import contextlib
+import functools
 import itertools
+import operator
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from oracle import assert_sound, small_problem
+from oracle import assert_sound, optimum, small_problem
 
 from ringbound import Problem, UsageError, combine, damped, filter, marginalize, normalize, prove, rule, solve
 from ringbound.algorithms.local_search import penalties, search
@@ -87,16 +89,59 @@ def test_the_subgradient_step_is_what_runs_and_cannot_make_a_bound_false(name):
         assert_sound(small_problem(seed), solve(small_problem(seed), name, parameters=wild, iterations=5))
 
 
+ELIMINATIONS = [("dpop", "local"), ("dpop", "agents"), ("gdl", "local"), ("gdl", "agents")]
+
+
+@pytest.mark.parametrize(("name", "runtime"), ELIMINATIONS)
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda functions, separator: marginalize(combine(*functions), onto=separator),
+        lambda functions, separator: marginalize(functools.reduce(operator.add, functions[::-1]), set(separator)),
+    ],
+    ids=["copied", "reworded"],
+)
+def test_a_users_exact_message_proves_the_optimum_in_the_same_way(name, runtime, formula, monkeypatch):
+    if runtime == "local":
+        monkeypatch.setattr("ringbound.algorithms.exact.gdl.fill_cliques", None)  # the slow way, clique by clique
+    for seed in range(6):
+        problem = small_problem(seed, factors=14)
+        ours, theirs = (solve(problem, name, parameters=p, runtime=runtime) for p in ({}, {"formula": formula}))
+        assert theirs.status in ("optimal", "infeasible") and not theirs.notes
+        assert (theirs.bound, theirs.metrics) == (ours.bound, ours.metrics)
+        assert_sound(problem, theirs)
+
+
+def raised(functions, separator):
+    return marginalize(combine(*functions), onto=separator) + 1000
+
+
+def raised_at_one_clique(functions, separator):
+    exact = marginalize(combine(*functions), onto=separator)
+    return exact + 1000 if any(function.scope == (2,) for function in functions) else exact
+
+
+def raised_if_it_reads_entries(functions, separator):
+    exact = marginalize(combine(*functions), onto=separator)
+    with contextlib.suppress(Exception):
+        return exact + 1000 * exact.table.size**0
+    return exact
+
+
+@pytest.mark.parametrize(("name", "runtime"), ELIMINATIONS)
+@pytest.mark.parametrize("formula", [raised, raised_at_one_clique, raised_if_it_reads_entries])
+def test_a_message_that_is_not_exact_everywhere_gives_no_bound(name, runtime, formula):
+    problem = generators.random(7, edges=12, seed=0)
+    varied = solve(problem, name, parameters={"formula": formula}, runtime=runtime)
+    assert (varied.value, varied.bound) == (optimum(problem), None) and "No bound rests" in varied.notes[0]
+
+
 @pytest.mark.parametrize("runtime", ["local", "agents"])
-def test_the_elimination_message_is_what_runs_and_another_gives_no_bound(runtime):
-    problem, sent = small_problem(0, factors=14), []
-
-    def recording(functions, separator):
-        sent.append(marginalize(combine(*functions), onto=separator))
-        return sent[-1] + 1000
-
-    varied = solve(problem, "dpop", parameters={"formula": recording}, runtime=runtime)
-    assert (varied.value, varied.bound, len(sent)) == (solve(problem, "dpop").value, None, problem.variable_count)
+def test_the_elimination_message_is_what_runs(runtime):
+    """Exactly, both variables take 1 and pay 2. If the root hears nothing from its child, it follows its own costs."""
+    problem = Problem.from_tables([2, 2], [((0, 1), [[9, 9], [9, 0]]), ((0,), [0, 1]), ((1,), [0, 1])])
+    silent = {"formula": lambda functions, separator: marginalize(combine(*functions), onto=separator) * 0}
+    assert [solve(problem, "dpop", parameters=p, runtime=runtime).value for p in ({}, silent)] == [2, 9]
 
 
 def test_a_formula_may_ask_a_factor_only_what_every_kind_can_answer():
@@ -112,14 +157,13 @@ def test_every_algorithm_runs_through_the_operators(name, monkeypatch):
     for module in [module for key, module in sys.modules.items() if key.startswith("ringbound.")]:
         for formula in [value for value in vars(module).values() if isinstance(value, Formula)]:
             monkeypatch.setitem(vars(formula), "traces", {})
-    monkeypatch.setattr("ringbound.algorithms.exact.gdl.is_exact", lambda _: True)
-    monkeypatch.setattr("ringbound.engine.patterns.junction.is_exact", lambda _: False)
+    semiring = "min-max" if name in ("dalo", "kopt") else None  # in sums their group solver is written by hand
     called = set()
     sys.setprofile(
         lambda frame, *_: frame.f_code.co_filename == operators.__file__ and called.add(frame.f_code.co_name)
     )
     try:
-        solve(generators.random(8, edges=20, seed=3), name, iterations=3)
+        solve(generators.random(8, edges=20, seed=3), name, iterations=3, semiring=semiring)
     finally:
         sys.setprofile(None)
     assert "combine" in called

@@ -19,7 +19,7 @@ from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import free_variables, make_consistent
 from ringbound.engine.patterns.decoding import choose_best_held, undecided
 from ringbound.engine.patterns.exchange import share
-from ringbound.engine.patterns.junction import collect, tree_bound
+from ringbound.engine.patterns.junction import BucketElimination, tree_bound
 from ringbound.engine.patterns.totals import total_bound
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.graph import make_graph
@@ -120,15 +120,16 @@ class Interior:
         )
         self._net = Network(inner, clock=net.clock, certify=net.certify)
         # One attempt has no noise, so an agent's order of elimination does not depend on who shares its host.
-        self._tree = plan_junction_tree(inner.graph, free_variables(self._net)[0], net.clock, attempts=1)
-        self._tree.require_fit(memory)
-        steps = tree_bound(self._net, self._tree, np.zeros(0)).proof or Proof()
+        tree = plan_junction_tree(inner.graph, free_variables(self._net)[0], net.clock, attempts=1)
+        tree.require_fit(memory)
+        self._elimination = BucketElimination(self._net, tree)
+        steps = tree_bound(self._net, tree, np.zeros(0)).proof or Proof()
         self.proof = Proof((functools.partial(_renumbered, steps, part.variable_ids[self.variables]),))
 
     def solve(self, unary: Floats, assignment: Ints) -> Floats:
         """Write an optimum under `unary` into `assignment`, and give numbers that add up to its cost."""
         self._net.unary[:] = unary[self._slots]
-        totals, decode = collect(self._net, self._tree)
+        totals, decode = self._elimination.run()
         assignment[self.variables] = decode()
         return totals
 

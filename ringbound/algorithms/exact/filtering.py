@@ -27,6 +27,7 @@ from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, filter, marginalize
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.codecs import CodecName
+from ringbound.engine.patterns.junction import TreeName
 from ringbound.engine.patterns.propagation import (
     Edge,
     Message,
@@ -51,9 +52,10 @@ def dmcte(
     strategy: str | Strategy = "zero-tracking",
     codec: CodecName = "sparse",
     memory: float = 4000,
+    tree: TreeName = "min-fill",
 ) -> Iterator[Progress]:
     """One round of GDL whose messages are functions of at most `r` variables: an assignment and a bound."""
-    yield from iterate(net, _plan(net, strategy, r, memory), range(r, r + 1), codec, memory)
+    yield from iterate(net, _plan(net, strategy, r, memory, tree), range(r, r + 1), codec, memory)
 
 
 @algorithm("dimctef", guarantee="exact", needs=ORDER)
@@ -64,9 +66,10 @@ def dimctef(
     strategy: str | Strategy = "zero-tracking",
     codec: CodecName = "sparse",
     memory: float = 4000,
+    tree: TreeName = "min-fill",
 ) -> Iterator[Progress]:
     """GDL with function filtering: exact and anytime, with small messages. Their arity rises from `r`."""
-    plan = _plan(net, strategy, r, memory)
+    plan = _plan(net, strategy, r, memory, tree)
     yield from iterate(net, plan, range(r, max(r, plan.width) + 1), codec, memory)
 
 
@@ -128,10 +131,10 @@ class _CostMessages:
         return filter(function, by=least_of(self.net, self.plan, rest, onto=function), bound=self.upper)
 
 
-def _plan(net: Network, strategy: str | Strategy, r: int, memory: float) -> Plan:
+def _plan(net: Network, strategy: str | Strategy, r: int, memory: float, tree: TreeName) -> Plan:
     require_range("r", r, 1)
     require_range("memory", memory, 0)
-    plan = plan_messages(net, find_strategy(strategy), scope_based, r, memory)
+    plan = plan_messages(net, find_strategy(strategy), scope_based, r, memory, tree)
     if shortage := plan.shortage(r, memory):
         raise TooLargeError(f"the messages will not fit: {shortage}")
     return plan

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ringbound.algorithms.exact.approximation import Partition
-from ringbound.algorithms.exact.gdl import message
 from ringbound.algorithms.exact.plan import ANY_WIDTH, measured
 from ringbound.algorithms.registry import require_range
 from ringbound.algorithms.strategies import scope_based
@@ -39,7 +38,7 @@ def sum_of_products(net: Network, tree: JunctionTree, megabytes: float) -> Colle
     # Objects are not compiled, and NumPy builds each clique's table, next to the one that it comes from.
     objects = _DOUBLES_PER_OBJECT * (tree.message_entries + 2 * tree.largest_clique)
     tree.require_fit(megabytes, objects if net.semiring.dtype is object else None)
-    return collect(net, tree, message=message)
+    return collect(net, tree)
 
 
 def exact_total(net: Network, *, memory: float = 4000) -> Iterator[Progress]:
@@ -53,7 +52,7 @@ def exact_marginals(net: Network, *, memory: float = 4000) -> Iterator[Progress]
     part, semiring, tree = net.part, net.semiring, junction_tree(net)
     jointree = connected(net, fill_cliques(net, tree))
     require_two_way_fit(net, tree, jointree, memory)
-    messages = propagate_costs(net, jointree, sending(net, message), table_wire(net, jointree, "raw"))
+    messages = propagate_costs(net, jointree, sending(net), table_wire(net, jointree, "raw"))
     constant, beliefs = Factor((), product(net, "constant", np.empty(0)), semiring), {}
     for clique in jointree.cliques:
         own = marginal(net, [*messages.belief(clique), constant], [clique.variable])

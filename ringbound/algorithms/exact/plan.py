@@ -13,9 +13,9 @@ from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.arrays import Floats
 from ringbound.engine.counting import watched
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.cliques import JoinTree, Sizes, connected, fill_cliques, merged
+from ringbound.engine.patterns.cliques import JoinTree, Sizes, connected, fill_cliques
 from ringbound.engine.patterns.codecs import CodecName
-from ringbound.engine.patterns.junction import junction_tree
+from ringbound.engine.patterns.junction import TreeName, compacted, named_tree
 from ringbound.engine.patterns.passes import Wire
 from ringbound.engine.patterns.propagation import (
     Edge,
@@ -39,8 +39,8 @@ _WORKING_COPIES = 8  # of the largest message, while it is made, encoded and dec
 class Plan:
     """How a run makes its messages. `entries[r]` is the number of doubles that it holds at that r, on all hosts.
 
-    A `narrow` tree has merged cliques, which are gone through whole. On any other, nothing of a clique's size is: no
-    step takes more than r + 1 variables at once, and the lower bound is the root's.
+    On a `narrow` tree a step may go through a whole clique. On a wide one that costs too much: no step
+    takes more than r + 1 variables at once, and the lower bound is the root's.
     """
 
     tree: JunctionTree
@@ -64,15 +64,17 @@ class Plan:
         return f"{self.strategy.name} at r = {r} may need {needed:.3g} MB where {megabytes:g} MB are allowed"
 
 
-def plan_messages(net: Network, strategy: Strategy, fallback: Strategy, r: int, megabytes: float) -> Plan:
+def plan_messages(
+    net: Network, strategy: Strategy, fallback: Strategy, r: int, megabytes: float, kind: TreeName = "min-fill"
+) -> Plan:
     """The plan for `strategy`, or for the bottom-up `fallback` if a top-down one cannot build its tables."""
-    tree, note = junction_tree(net, ANY_WIDTH), None
+    tree, note = named_tree(net, kind, ANY_WIDTH), None
     cliques = connected(net, fill_cliques(net, tree))
     narrow = tree.clique_entries <= max(_NARROW_ENTRIES, megabytes * 1e6 / 8)
     if strategy.top_down and not net.semiring.additive:
         strategy, note = fallback, f"{strategy.name} needs sums of numbers, so {fallback.name} is used"
     if strategy.top_down:
-        plan = measured(net, tree, merged(net, cliques), strategy, narrow) if narrow else None
+        plan = measured(net, tree, compacted(net, cliques, kind), strategy, narrow) if narrow else None
         too_wide = f"{strategy.name} would go through {tree.clique_entries:.3g} clique entries for each r"
         obstacle = plan.shortage(r, megabytes) if plan else too_wide
         if plan and not obstacle:
@@ -80,7 +82,9 @@ def plan_messages(net: Network, strategy: Strategy, fallback: Strategy, r: int, 
         strategy, note = fallback, f"{obstacle}, so {fallback.name} is used: it builds no table over a whole separator"
     # Going through whole cliques gives a bound that can only be checked by doing the same.
     narrow = narrow and (not net.certify or cliques_checkable(net, cliques))
-    return replace(measured(net, tree, merged(net, cliques) if narrow else cliques, strategy, narrow), note=note)
+    return replace(
+        measured(net, tree, compacted(net, cliques, kind) if narrow else cliques, strategy, narrow), note=note
+    )
 
 
 def measured(net: Network, tree: JunctionTree, jointree: JoinTree, strategy: Strategy, narrow: bool) -> Plan:

@@ -1,10 +1,12 @@
 """Combining and marginalizing in one pass, without building the joint table."""
 
+import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Ints
+from ringbound.engine.arrays import Array, Ints, offsets
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import ONE, ZERO, better, plus, raw, shifted, times
 
@@ -30,6 +32,24 @@ class Buckets(NamedTuple):
     dropped_start: Ints
     dropped: Ints
     output: Ints
+
+
+Bucket = tuple[Sequence[int], Sequence[int], int]  # its input tables, the variables that it drops, and its output table
+
+
+def plan_buckets(
+    size: Ints, table_start: Ints, scopes: Sequence[Sequence[int]], buckets: Sequence[Bucket], fixed: Ints | None = None
+) -> Buckets:
+    """The arrays for these buckets, over tables with these starts and scopes. By default no variable is fixed."""
+    inputs, dropped, outputs = ([bucket[field] for bucket in buckets] for field in range(3))
+    fixed = np.full(len(size), -1) if fixed is None else fixed
+    return Buckets(
+        size, fixed, table_start, *_flat(scopes), *_flat(inputs), *_flat(dropped), np.array(outputs, np.int64)
+    )
+
+
+def _flat(rows: Sequence[Any]) -> tuple[Ints, Ints]:
+    return offsets(list(map(len, rows))), np.fromiter(itertools.chain.from_iterable(rows), np.int64)
 
 
 @kernel

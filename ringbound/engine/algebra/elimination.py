@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from ringbound.engine.algebra.buckets import Buckets, eliminate_buckets
+from ringbound.engine.algebra.buckets import Buckets, eliminate_buckets, plan_buckets
 from ringbound.engine.algebra.factor import Factor, joint_sizes
 from ringbound.engine.algebra.operators import combine, marginalize, warn_of_unknown
-from ringbound.engine.algebra.table import Table
+from ringbound.engine.algebra.table import Scope, Table
 from ringbound.engine.arrays import Array, Floats, offsets
 from ringbound.engine.clock import Clock
 from ringbound.engine.counting import Watched, count_operands
@@ -49,18 +49,8 @@ def eliminate(factors: Sequence[Factor], onto: Iterable[Hashable] = (), clock: C
     pool = np.full(starts[-1], semiring.zero, semiring.dtype)
     for factor, start in zip(factors, starts, strict=False):
         pool[start : start + factor.table.size].reshape(factor.table.shape)[...] = factor.table
-    plan = Buckets(
-        size=np.array(list(sizes.values())),
-        fixed=np.full(len(sizes), -1),
-        table_start=starts,
-        scope_start=offsets([len(scope) for scope in scopes]),
-        scopes=np.array([variable for scope in scopes for variable in scope], np.int64),
-        input_start=offsets([len(factors)]),
-        inputs=np.arange(len(factors)),
-        dropped_start=offsets([len(dropped)]),
-        dropped=np.array(dropped, np.int64),
-        output=np.array([len(factors)]),
-    )
+    bucket = range(len(factors)), dropped, len(factors)
+    plan = plan_buckets(np.array(list(sizes.values())), starts, scopes, [bucket])
     run_buckets(plan, pool, np.array([float(entries)]), semiring, clock or Clock())
     return Factor(kept, pool[starts[-2] :].reshape(shape).copy(), semiring)
 
@@ -131,3 +121,45 @@ class Combination(Table):
 
     def _constant(self, value: Any) -> Any:
         return self.factors[0]._constant(value)
+
+
+class _DoesMore(BaseException):
+    """A formula does more than eliminate. This is no `Exception`, so that the formula does not catch it."""
+
+
+class _Recorded(Table):
+    """A table without entries: the combination of the `inputs` with these numbers, or else its marginal `onto`."""
+
+    def __init__(self, scope: Scope, inputs: list[int], onto: frozenset[Hashable] | None = None) -> None:
+        self.scope, self.inputs, self.onto = scope, inputs, onto
+
+    def _combine(self, others: Sequence[Any]) -> Any:
+        scope, inputs = dict[Hashable, None](), list[int]()
+        for table in (self, *others):
+            if type(table) is not _Recorded or table.onto is not None:
+                raise _DoesMore
+            scope |= dict.fromkeys(table.scope)
+            inputs += table.inputs
+        return _Recorded(tuple(scope), inputs)
+
+    def _marginalize(self, onto: frozenset[Hashable]) -> Any:
+        if self.onto is not None:
+            raise _DoesMore
+        return _Recorded(tuple([variable for variable in self.scope if variable in onto]), self.inputs, onto)
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise _DoesMore
+
+    __getattr__ = _divide = _power = _filter = _constant = _map = _soft_marginalize = _refuse
+
+
+def only_eliminates(formula: Callable[..., Any], scopes: Sequence[Scope], onto: Scope) -> bool:
+    """Whether `formula(tables with these scopes, onto)` combines them all, marginalizes onto `onto`, and does no more.
+
+    The formula is traced: it is called on tables without entries. If so, the caller runs the elimination for it.
+    """
+    try:
+        sent = formula([_Recorded(scope, [number]) for number, scope in enumerate(scopes)], onto)
+    except (_DoesMore, Exception):  # a true error comes again when the formula runs on numbers
+        return False
+    return type(sent) is _Recorded and sent.onto == frozenset(onto) and sorted(sent.inputs) == list(range(len(scopes)))

@@ -1,23 +1,27 @@
 """Junction trees, and exact elimination up them."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ringbound.engine.algebra.buckets import Buckets, decode_buckets
-from ringbound.engine.algebra.elimination import run_buckets
-from ringbound.engine.arrays import Array, Ints, offsets, reduce_rows
+from ringbound.engine.algebra.buckets import decode_buckets, plan_buckets
+from ringbound.engine.algebra.elimination import only_eliminates, run_buckets
+from ringbound.engine.arrays import Array, Ints, offsets
+from ringbound.engine.gc_pause import gc_paused
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.cliques import connected, factor_homes, fill_cliques
-from ringbound.engine.patterns.codecs import CodecName
+from ringbound.engine.patterns.cliques import JoinTree, factor_homes, fill_cliques, merged
 from ringbound.engine.patterns.consistency import free_variables
-from ringbound.engine.patterns.propagation import costs_up, is_exact, propagate_solution, sending, table_wire
+from ringbound.engine.patterns.propagation import costs_up, propagate_solution, sending, table_wire
 from ringbound.engine.patterns.totals import product
 from ringbound.engine.patterns.tree_proofs import elimination_proof
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.rules.definition import Formula
 from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree
+
+TreeName = Literal["min-fill", "depth-first"]
 
 
 def junction_tree(net: Network, give_up_at: float = HOPELESS_ENTRIES) -> JunctionTree:
@@ -34,6 +38,15 @@ def pseudo_tree(net: Network) -> JunctionTree:
         return net.link.pseudo_tree(net.part, free, net.clock)
 
 
+def named_tree(net: Network, name: TreeName, give_up_at: float = HOPELESS_ENTRIES) -> JunctionTree:
+    return junction_tree(net, give_up_at) if name == "min-fill" else pseudo_tree(net)
+
+
+def compacted(net: Network, jointree: JoinTree, name: TreeName) -> JoinTree:
+    """A min-fill tree with its cliques merged. A depth-first one keeps a clique for each variable, on its host."""
+    return merged(net, jointree) if name == "min-fill" else jointree
+
+
 class Collected(NamedTuple):
     """After an exact upward pass: what the own roots were left with, and a way to get an optimal assignment."""
 
@@ -41,62 +54,71 @@ class Collected(NamedTuple):
     decode: Callable[[], Ints]
 
 
-def collect(net: Network, tree: JunctionTree, codec: CodecName = "raw", message: Formula | None = None) -> Collected:
-    """Each clique sends up `message(its factors and its children's messages, its separator)`, or the exact one."""
-    if net.link.alone and net.semiring.dtype is not object and (message is None or is_exact(message)):
-        return _collect_in_one_kernel(net, tree)
+def collect(net: Network, tree: JunctionTree) -> Collected:
+    """Each clique sends its parent the exact marginal of its factors and its children's messages."""
+    if BucketElimination.runs_on(net):
+        return BucketElimination(net, tree).run()
     jointree = fill_cliques(net, tree)
-    messages = costs_up(net, jointree, sending(net, message), table_wire(net, jointree, codec))
+    messages = costs_up(net, jointree, sending(net), table_wire(net, jointree, "raw"))
     return Collected(messages.totals(jointree, net), lambda: propagate_solution(net, jointree, messages)[0])
 
 
-def _collect_in_one_kernel(net: Network, tree: JunctionTree) -> Collected:
-    """The tables are the factors, then the unary costs, then the messages."""
-    graph, semiring, (free, first) = net.part.graph, net.semiring, free_variables(net)
-    variables, factors = np.arange(len(graph.size)), len(graph.table_start)
-    order = np.array([clique.variable for clique in tree.cliques], np.int64)
-    separator_start = offsets([len(clique.separator) for clique in tree.cliques])
-    separators = np.array([variable for clique in tree.cliques for variable in clique.separator], np.int64)
-    lengths = reduce_rows(np.multiply, graph.size[separators], separator_start, 1)
-    given = len(net.part.tables) + len(net.unary)
-    message_start = given + offsets(lengths)
-    pool = np.full(message_start[-1], semiring.zero, semiring.dtype)
-    pool[:given] = np.concatenate([net.part.tables, net.unary])
+class BucketElimination:
+    """A whole upward pass as one plan for the kernel, with a bucket for each clique.
 
-    rank, senders = np.argsort(order), np.flatnonzero(np.diff(separator_start))
-    bucket = rank[np.concatenate([factor_homes(net, tree), variables, separators[separator_start[senders]]])]
-    inputs = np.concatenate([np.arange(factors + len(variables)), factors + len(variables) + senders])
-    arities = [np.diff(graph.scope_start), np.ones_like(variables), np.diff(separator_start)]
-    plan = Buckets(
-        size=graph.size,
-        fixed=np.where(free, -1, first),
-        table_start=np.concatenate([graph.table_start, len(net.part.tables) + graph.value_start[:-1], message_start]),
-        scope_start=offsets(np.concatenate(arities)),
-        scopes=np.concatenate([graph.edge_variable, variables, separators]),
-        input_start=offsets(np.bincount(bucket, minlength=len(order))),
-        inputs=inputs[np.argsort(bucket, kind="stable")],
-        dropped_start=offsets(free[order]),
-        dropped=order[free[order]],
-        output=factors + len(variables) + variables,
-    )
-    run_buckets(plan, pool, lengths * graph.size[order].astype(float), semiring, net.clock)
+    Its tables are the factors, then the unary costs, then the messages. Each run reads the unary costs afresh.
+    """
 
-    def decode() -> Ints:
-        semiring.require("better", "choosing an optimal assignment")
-        assignment = first.copy()
-        decode_buckets.over(semiring)(plan, pool, assignment)
-        return assignment
+    @staticmethod
+    def runs_on(net: Network) -> bool:
+        return net.link.alone and net.semiring.dtype is not object
 
-    return Collected(pool[message_start[:-1][np.diff(separator_start) == 0]], decode)
+    @gc_paused()
+    def __init__(self, net: Network, tree: JunctionTree) -> None:
+        graph, self.net, (free, first) = net.part.graph, net, free_variables(net)
+        count, factors, edges = len(graph.size), len(graph.table_start), graph.edge_variable.tolist()
+        self._scopes: list[Sequence[int]] = [edges[a:b] for a, b in itertools.pairwise(graph.scope_start.tolist())]
+        self._scopes += [(variable,) for variable in range(count)] + [clique.separator for clique in tree.cliques]
+        inputs: list[list[int]] = [[] for _ in range(count)]
+        parents = (clique.parent for clique in tree.cliques)
+        for table, home in enumerate([*factor_homes(net, tree).tolist(), *range(count), *parents]):
+            if home is not None:
+                inputs[home].append(table)
+        self._free, sizes = free.tolist(), graph.size.tolist()
+        self._buckets = [
+            (inputs[variable], [variable] * self._free[variable], message)
+            for message, (variable, _, _) in enumerate(tree.cliques, factors + count)
+        ]
+        lengths = np.array([math.prod(map(sizes.__getitem__, clique.separator)) for clique in tree.cliques], np.int64)
+        message_start = len(net.part.tables) + len(net.unary) + offsets(lengths)
+        starts = np.concatenate([graph.table_start, len(net.part.tables) + graph.value_start[:-1], message_start])
+        self._plan = plan_buckets(graph.size, starts, self._scopes, self._buckets, np.where(free, -1, first))
+        self._entries = lengths * np.array([sizes[clique.variable] for clique in tree.cliques], float)
+        self._roots = message_start[:-1][np.array([not clique.separator for clique in tree.cliques], bool)]
 
+    @gc_paused()
+    def follows(self, message: Formula) -> bool:
+        """Whether this plan does just what the formula asks for at every clique."""
+        scopes = [tuple(filter(self._free.__getitem__, scope)) for scope in self._scopes]
+        return all(
+            only_eliminates(message.function, [scopes[table] for table in inputs], scopes[output])
+            for inputs, _, output in self._buckets
+        )
 
-def solve_in_two_passes(net: Network, tree: JunctionTree, codec: CodecName, message: Formula) -> tuple[Ints, float]:
-    """An optimal assignment and its cost, for one message up each edge of a single tree, and one down."""
-    jointree, constant = connected(net, fill_cliques(net, tree)), whole_constant(net)
-    messages = costs_up(net, jointree, sending(net, message), table_wire(net, jointree, codec))
-    optimum = messages.totals(jointree, net).tolist() or [net.semiring.one]
-    assignment, _ = propagate_solution(net, jointree, messages, optimum)
-    return assignment, float(net.semiring.times(constant, optimum[0]))
+    def run(self) -> Collected:
+        net, semiring = self.net, self.net.semiring
+        pool = np.full(self._plan.table_start[-1], semiring.zero, semiring.dtype)
+        given = np.concatenate([net.part.tables, net.unary])
+        pool[: len(given)] = given
+        run_buckets(self._plan, pool, self._entries, semiring, net.clock)
+
+        def decode() -> Ints:
+            semiring.require("better", "choosing an optimal assignment")
+            assignment = free_variables(net)[1].copy()
+            decode_buckets.over(semiring)(self._plan, pool, assignment)
+            return assignment
+
+        return Collected(pool[self._roots], decode)
 
 
 def whole_constant(net: Network) -> float:

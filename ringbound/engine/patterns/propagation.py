@@ -1,15 +1,15 @@
 """The three phases of GDL and its approximations: costs up and down the tree, a solution down, and bounds all round."""
 
-import functools
 import itertools
 import math
+import operator
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.engine.algebra.elimination import Combination, eliminate
+from ringbound.engine.algebra.elimination import Combination, eliminate, only_eliminates
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine
 from ringbound.engine.arrays import Array, Ints
@@ -104,19 +104,16 @@ def sending(net: Network, message: Formula | None = None) -> Send:
     return send
 
 
-@functools.cache
-def is_exact(message: Formula) -> bool:
-    """Whether a message only combines all its functions and marginalizes them onto the separator."""
-    functions, asked = [Factor([0, k], np.zeros((1, 1))) for k in (1, 2)], dict[int, Any]()
+def is_exact(net: Network, jointree: JoinTree, message: Formula) -> bool:
+    """Whether at every clique, on every host, the message to the parent is the plain elimination of its inputs."""
 
-    def fused(factors: Sequence[Factor], onto: frozenset[Any]) -> Factor:
-        answer = Factor((), 0)
-        asked[id(answer)] = answer, list(factors), onto
-        return answer
+    def eliminates(clique: FilledClique) -> bool:
+        below = [tuple(jointree.separators[child]) for child in clique.children]
+        scopes = [*(factor.scope for factor in clique.factors), *below]
+        return only_eliminates(message, scopes, tuple(jointree.separators[clique.variable]))
 
-    # A user's function could go by the number or the size of its tables.
-    sent = message.built_in and message([Combination([function], fused) for function in functions], (1, 2))
-    return asked.get(id(sent)) == (sent, functions, frozenset([1, 2]))
+    with net.link.setting_up():
+        return net.link.total("exact", all(map(eliminates, jointree.cliques)), operator.and_)
 
 
 def require_two_way_fit(net: Network, tree: JunctionTree, jointree: JoinTree, megabytes: float) -> None:
