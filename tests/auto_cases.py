@@ -9,8 +9,8 @@ from oracle import assert_sound, small_problem
 
 from ringbound import Problem
 from ringbound.algorithms.auto.bounds.ascent import Ascent
-from ringbound.algorithms.auto.branch_and_bound.best_first import search
 from ringbound.algorithms.auto.race import take
+from ringbound.algorithms.auto.search.edac.search import search
 from ringbound.algorithms.auto.work import Stage, Standing
 from ringbound.engine.clock import Clock
 from ringbound.engine.driver import Driver, Limits

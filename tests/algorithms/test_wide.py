@@ -9,7 +9,7 @@ from oracle import assert_sound, optimum
 from wide_cases import KINDS, twins
 
 from ringbound import Dask, Model, Simulator, combine, infer, marginalize, rule, solve, wide
-from ringbound.algorithms.auto.wide.compressing import compressed
+from ringbound.algorithms.auto.search.linear.compressing import compressed
 from ringbound.algorithms.registry import algorithms
 from ringbound.engine.problem import expansion
 from ringbound.errors import TooLargeError

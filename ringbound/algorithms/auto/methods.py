@@ -12,33 +12,33 @@ from ringbound.algorithms.auto.bounds.packing import packing
 from ringbound.algorithms.auto.bounds.permutations import permutation_ascent
 from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
 from ringbound.algorithms.auto.bounds.simplex import simplex
-from ringbound.algorithms.auto.branch_and_bound.best_first import best_first_search
-from ringbound.algorithms.auto.branch_and_bound.neighbourhoods import bounded_neighbourhoods
-from ringbound.algorithms.auto.decomposed.dolls import russian_dolls
-from ringbound.algorithms.auto.decomposed.guided import guided_search
 from ringbound.algorithms.auto.improve.annealing import annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import exact_neighbourhoods
+from ringbound.algorithms.auto.search.and_or.dolls import russian_dolls
+from ringbound.algorithms.auto.search.and_or.guided import guided_search
+from ringbound.algorithms.auto.search.edac.neighbourhoods import bounded_neighbourhoods
+from ringbound.algorithms.auto.search.edac.search import best_first_search
 from ringbound.algorithms.auto.work import MILLISECOND, Method
 
 _LATE = 150 * MILLISECOND  # by when most easy problems are solved
 
 METHODS = (
-    Method(elimination, for_bound=True, hope=0.5, wait=0),
-    Method(dual_ascent, for_bound=True, hope=0.3),
-    Method(fglp_sweeps, for_bound=True, hope=0.1, wait=_LATE),
-    Method(simplex, for_bound=True, hope=0.1, wait=_LATE),
-    Method(packing, for_bound=True, hope=0.5, wait=_LATE),
-    Method(semidefinite, for_bound=True, hope=0.5, wait=_LATE),
-    Method(long_cycles, for_bound=True, hope=0.5, wait=_LATE),
-    Method(clique_cuts, for_bound=True, hope=0.3, wait=_LATE),
-    Method(permutation_ascent, for_bound=True, hope=0.5, wait=_LATE),
-    Method(guided_search, for_bound=True, hope=0.5),
-    Method(russian_dolls, for_bound=True, hope=0.5, wait=_LATE),
-    Method(annealing, for_bound=False, hope=0.2),
-    Method(exact_neighbourhoods, for_bound=False, hope=0.08),
-    Method(best_first_search, for_bound=False, hope=0.1),
-    Method(compound_moves, for_bound=False, hope=0.3, wait=_LATE),
-    Method(bounded_neighbourhoods, for_bound=False, hope=0.15, wait=_LATE),
-    Method(max_sum_sweeps, for_bound=False, hope=0.08, wait=_LATE),
+    Method(elimination, for_bound=True, priority=0.5, wait=0),
+    Method(dual_ascent, for_bound=True, priority=0.3),
+    Method(fglp_sweeps, for_bound=True, priority=0.1, wait=_LATE),
+    Method(simplex, for_bound=True, priority=0.1, wait=_LATE),
+    Method(packing, for_bound=True, priority=0.5, wait=_LATE),
+    Method(semidefinite, for_bound=True, priority=0.5, wait=_LATE),
+    Method(long_cycles, for_bound=True, priority=0.5, wait=_LATE),
+    Method(clique_cuts, for_bound=True, priority=0.3, wait=_LATE),
+    Method(permutation_ascent, for_bound=True, priority=0.5, wait=_LATE),
+    Method(guided_search, for_bound=True, priority=0.5),
+    Method(russian_dolls, for_bound=True, priority=0.5, wait=_LATE),
+    Method(annealing, for_bound=False, priority=0.2),
+    Method(exact_neighbourhoods, for_bound=False, priority=0.08),
+    Method(best_first_search, for_bound=False, priority=0.1),
+    Method(compound_moves, for_bound=False, priority=0.3, wait=_LATE),
+    Method(bounded_neighbourhoods, for_bound=False, priority=0.15, wait=_LATE),
+    Method(max_sum_sweeps, for_bound=False, priority=0.08, wait=_LATE),
 )

@@ -1,15 +1,14 @@
 """Sharing effort among methods, by how fast each has lately been closing the gap."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ringbound.algorithms.auto.improve.moves import fuse
-from ringbound.algorithms.auto.work import LONGEST_STEP, MILLISECOND, STEP, Method, Stage, Standing, Task, Work
+from ringbound.algorithms.auto.work import LONGEST_STEP, MILLISECOND, STEP, Method, Stage, Standing, Takes, Task, Work
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import total_cost
-from ringbound.engine.problem.bounds import Bound
 
 _LEAST_SIDE_SHARE = 0.15  # a gain of the value or of the bound can come after a long time of none
 _TRIAL = 40  # in sweeps: the effort for which a method that starts late is favoured, so that it can catch up
@@ -19,7 +18,7 @@ _TRIAL = 40  # in sweeps: the effort for which a method that starts late is favo
 class _Runner:
     method: Method
     task: Task
-    hope: float
+    priority: float
     done: bool = False
     owed: float = 0.0
     recent_gain: float = 0.0  # as a share of the gap
@@ -31,7 +30,7 @@ class _Runner:
         """Grows with the share of the gap that doubling the effort so far would close at the recent rate."""
         on_trial = self.method.wait > STEP and self.effort < _TRIAL * stage.sweep_effort
         gain = self.recent_gain * stage.standing.effort / (self.recent_effort + MILLISECOND)
-        return self.hope + on_trial + min(4.0, 40 * gain)
+        return self.priority + on_trial + min(4.0, 40 * gain)
 
     def run(self) -> list[Work]:
         """Work until nothing is owed, or the method waits."""
@@ -50,7 +49,7 @@ class _Runner:
         self.effort += effort
         for work in steps:
             take(stage.net, standing, work)
-            self.hope = self.hope if work.hope is None else work.hope
+            self.priority = self.priority if work.priority is None else work.priority
             if work.bound is None:
                 continue
             if work.amounts is not None and work.bound.cost > stage.amounts_cost:
@@ -65,13 +64,14 @@ class _Runner:
         self.seen_at = standing.effort
 
 
-def race(stage: Stage, methods: Sequence[Method]) -> Iterator[Bound | None]:
-    """Run rounds, updating the standing and yielding each round's best bound, until a step is final or none is left.
+def race(stage: Stage, methods: Sequence[Method]) -> Task:
+    """Update the standing in rounds, and yield each one's effort and best bound, until one is final or none is left.
 
     The two sides run at once if there are threads for it. They hear of each other only between rounds, so the number
     of threads changes no result.
     """
-    runners, lasted = [_Runner(method, method.start(stage), method.hope) for method in methods], 0.0
+    kind, lasted = Takes.DIAGRAMS if stage.part.diagrams else Takes.TABLES, 0.0
+    runners = [_Runner(method, method.start(stage), method.priority) for method in methods if kind in method.takes]
     while runners := [runner for runner in runners if not runner.done]:
         started = [runner for runner in runners if runner.method.wait <= lasted]
         sides = [[runner for runner in started if runner.method.for_bound == side] for side in (True, False)]
@@ -84,7 +84,8 @@ def race(stage: Stage, methods: Sequence[Method]) -> Iterator[Bound | None]:
                 runner.account(stage, own)
                 steps += own
         if steps:
-            yield max((work.bound for work in steps if work.bound), key=lambda bound: bound.cost, default=None)
+            best = max((work.bound for work in steps if work.bound), key=lambda bound: bound.cost, default=None)
+            yield Work(sum(work.effort for work in steps), bound=best)
         if any(work.final for work in steps):
             return
 
@@ -110,7 +111,7 @@ def take(net: Network, standing: Standing, work: Work) -> None:
     if work.bound is not None:
         standing.bound = max(standing.bound, work.bound.cost)
     if work.assignment is not None:
-        standing.assignment = fuse(
+        standing.assignment = net.part.general(fuse)(
             net.part.graph, net.part.tables, net.part.unary, standing.assignment, work.assignment
         )
         standing.cost = total_cost(net, standing.assignment)

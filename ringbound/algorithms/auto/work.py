@@ -4,22 +4,26 @@ Effort is counted in nominal nanoseconds from the sizes of what was done, never 
 the same choices on every machine and with any number of threads.
 """
 
+import enum
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Floats, Ints
+from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.factors.holdings import refresh_holdings
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.totals import dual_bound
 from ringbound.engine.problem.bounds import Bound, Rounding
+from ringbound.engine.problem.definition import Problem, in_units
+from ringbound.engine.problem.graph import with_own_paths
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import MAX_CLUSTER_ENTRIES
+from ringbound.engine.problem.units import Units
 
 MILLISECOND = 1e6
 STEP = 4 * MILLISECOND  # short beside any time limit, and long beside a call from Python
@@ -38,7 +42,7 @@ def sweep_effort(entries: float, amounts: float, uniform: int) -> float:
 class Work(NamedTuple):
     """One step's effort, and what it found. No effort means that the method is waiting.
 
-    `amounts` are those behind `bound`, if it needs no others than the edges'. `hope` replaces the method's own.
+    `amounts` are those behind `bound`, if it needs no others than the edges'. `priority` replaces the method's own.
     A `final` step has solved the problem as well as it can be solved.
     """
 
@@ -46,7 +50,7 @@ class Work(NamedTuple):
     assignment: Ints | None = None
     bound: Bound | None = None
     amounts: Floats | None = None
-    hope: float | None = None
+    priority: float | None = None
     final: bool = False
 
 
@@ -59,6 +63,9 @@ class Standing:
 
     `assignment` is the best so far, even if it is forbidden. Only costs under `cutoff` are of interest: that is the
     assignment's `cost`, or the problem's cap. Costs are multiples of `step` unless that is 0.
+
+    A certificate may only filter against a solution of the whole problem. So where the race is on something less,
+    `filter_at` says which costs filtering may rule out.
     """
 
     assignment: Ints
@@ -67,6 +74,7 @@ class Standing:
     bound: float
     step: float = 0.0
     effort: float = 0.0
+    filter_at: float | None = None
 
     @property
     def gap(self) -> float:
@@ -94,7 +102,8 @@ class Stage:
 
     @cached_property
     def forbids(self) -> bool:
-        return bool(np.isinf(self.part.tables).any())
+        weights = (diagram.layers.weights for diagram in self.part.diagrams if diagram.layers)
+        return any(np.isinf(entries).any() for entries in (self.part.tables, *weights))
 
     @cached_property
     def sweep_effort(self) -> float:
@@ -114,19 +123,30 @@ class Stage:
             yield Work(0)
 
 
+class Takes(enum.Flag):
+    """The problems that a method works on: those of tables alone, and those that have diagrams."""
+
+    TABLES = enum.auto()
+    DIAGRAMS = enum.auto()
+    BOTH = TABLES | DIAGRAMS
+
+
 class Method(NamedTuple):
-    """`hope` is its share of the effort while it gains nothing. It starts once a stage has lasted `wait`.
+    """`priority` is its share of the effort while it gains nothing. It starts once a stage has lasted `wait`.
 
     The methods `for_bound` run one after another, and so do the others, but the two groups may run at once.
     """
 
     start: Callable[[Stage], Task]
     for_bound: bool
-    hope: float
+    priority: float
     wait: float = STEP
+    takes: Takes = Takes.TABLES
 
 
 def network_like(like: Network, part: Part) -> Network:
+    """A fresh network that another thread may work on."""
+    part = replace(part, graph=with_own_paths(part.graph)) if part.diagrams else part
     return Network(part, clock=like.clock, seed=like.seed, threads=like.threads, certify=like.certify)
 
 
@@ -142,3 +162,18 @@ def network_with(like: Network, amounts: Floats) -> Network:
 def can_copy_tables(part: Part, memory: float) -> bool:
     """Whether several copies of all tables fit, with shared ones spelt out."""
     return bool(150e-6 * part.table_sizes.sum() <= memory)
+
+
+def rounding_of(part: Part, step: int) -> Rounding:
+    """What rounding can do to the bounds of a part by itself, whose totals are multiples of `step` unless that is 0."""
+    graph, count, tables = part.graph, len(part.graph.size), part.table_count
+    arities = np.concatenate([np.diff(graph.scope_start)[:tables], np.ones(count, np.int64), [0]])
+    problem = Problem(
+        graph.size,
+        offsets(arities),
+        np.append(graph.edge_variable[: graph.scope_start[tables]], np.arange(count)),
+        np.append(graph.table_start[:tables], len(part.tables) + graph.value_start),
+        np.concatenate([part.tables, part.unary, [part.constant]]),
+        diagrams=[diagram.over(part.variable_ids.searchsorted(diagram.scope).tolist()) for diagram in part.diagrams],
+    )
+    return Rounding(in_units(problem, Units(1, 0, step)))

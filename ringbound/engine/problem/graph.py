@@ -78,6 +78,11 @@ def widened(graph: Graph, diagrams: Sequence[Diagram], variable_ids: Ints) -> Gr
     )
 
 
+def with_own_paths(graph: Any) -> Any:
+    """A wide graph whose answers are worked out in arrays of its own."""
+    return graph._replace(**{name: getattr(graph, name).copy() for name in _WORK[1:]})
+
+
 def uniform_size(graph: Graph) -> int:
     """The one domain size of a binary graph with enough factors for kernels of its own; `WIDE`; or else 0."""
     if isinstance(graph, WideGraph):

@@ -17,18 +17,18 @@ from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
 from ringbound.algorithms.auto.bounds.polytope import Polytope
 from ringbound.algorithms.auto.bounds.simplex import simplex
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
-from ringbound.algorithms.auto.branch_and_bound.best_first import best_first_search, search
-from ringbound.algorithms.auto.branch_and_bound.neighbourhoods import bounded_neighbourhoods
-from ringbound.algorithms.auto.decomposed.mini_buckets import MiniBuckets
 from ringbound.algorithms.auto.improve.annealing import Annealer, annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import exact_neighbourhoods
 from ringbound.algorithms.auto.methods import METHODS
-from ringbound.algorithms.auto.preprocess.dominance import without_dominated_values
-from ringbound.algorithms.auto.preprocess.pruning import Pruning
-from ringbound.algorithms.auto.preprocess.reduction import without_fixed_partners, without_removed_values
-from ringbound.algorithms.auto.preprocess.simplify import simplify
+from ringbound.algorithms.auto.presolve.dominance import without_dominated_values
+from ringbound.algorithms.auto.presolve.pruning import Pruning
+from ringbound.algorithms.auto.presolve.reduction import without_fixed_partners, without_removed_values
+from ringbound.algorithms.auto.presolve.simplify import simplify
 from ringbound.algorithms.auto.race import race
+from ringbound.algorithms.auto.search.and_or.mini_buckets import MiniBuckets
+from ringbound.algorithms.auto.search.edac.neighbourhoods import bounded_neighbourhoods
+from ringbound.algorithms.auto.search.edac.search import best_first_search, search
 from ringbound.algorithms.auto.work import Method, Work
 from ringbound.engine.clock import Clock
 from ringbound.engine.patterns.junction import collect, junction_tree, tree_bound
@@ -161,8 +161,8 @@ def test_branch_and_bound_ends_at_the_optimum(seeds):
 
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 300), marks=pytest.mark.slow)])
 def test_the_bound_of_an_unfinished_search_rises_and_is_certified(seeds, monkeypatch):
-    monkeypatch.setattr("ringbound.algorithms.auto.branch_and_bound.best_first.STEP", 1)
-    monkeypatch.setattr("ringbound.algorithms.auto.branch_and_bound.best_first._REPLAY_SHARE", 1)
+    monkeypatch.setattr("ringbound.algorithms.auto.search.edac.search.STEP", 1)
+    monkeypatch.setattr("ringbound.algorithms.auto.search.edac.search._REPLAY_SHARE", 1)
     levels = 0
     for seed in seeds:
         problem = dense(seed, variables=10, arity=2 + seed // 2 % 3)
@@ -206,19 +206,19 @@ def test_a_search_too_large_to_certify_gives_the_best_proof_that_fits(monkeypatc
     bound = followed(stage, search(stage, None))[-1]
     result, proved = driven(problem, stage.standing.assignment, bound), []
     for records in (1, 1000, 10**6):
-        monkeypatch.setattr("ringbound.algorithms.auto.branch_and_bound.proving.MAX_RECORDS", records)
+        monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_RECORDS", records)
         verdict = certify(result)
         assert ("size limit" in "".join(verdict.remarks)) == (records < 10**6)
         proved.append(verdict.bound)
     assert proved[0] < proved[1] < proved[2] == optimum(problem)
-    monkeypatch.setattr("ringbound.algorithms.auto.branch_and_bound.proving.MAX_RECORDS", 1)
+    monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_RECORDS", 1)
     stage.proved = followed(stage, simplex(stage))[0]
     assert certify(result).bound == math.ceil(solve_lp(problem).bound - 1e-6)
 
 
 @pytest.mark.parametrize("seeds", [SEEDS, pytest.param(range(36, 2000), marks=pytest.mark.slow)])
 def test_dominance_keeps_the_optimum_and_is_certified(seeds, monkeypatch):
-    monkeypatch.setattr("ringbound.algorithms.auto.preprocess.dominance._WORTH_COPYING", 0)
+    monkeypatch.setattr("ringbound.algorithms.auto.presolve.dominance._WORTH_COPYING", 0)
     removed = 0
     for seed in seeds:
         problem = small_problem(seed, variables=8, factors=14, max_arity=2 + seed % 2)
@@ -343,8 +343,8 @@ def test_auto_ends_at_the_optimum_without_exact_elimination(seed, monkeypatch):
 def test_a_search_is_certified_through_every_reduction(seeds, monkeypatch):
     methods = [method._replace(wait=0) for method in METHODS if method.start in (dual_ascent, best_first_search)]
     monkeypatch.setattr("ringbound.algorithms.auto.auto.METHODS", methods)
-    monkeypatch.setattr("ringbound.algorithms.auto.auto._MANY_ENTRIES", 0)
-    monkeypatch.setattr("ringbound.algorithms.auto.preprocess.dominance._WORTH_COPYING", 0)
+    monkeypatch.setattr("ringbound.algorithms.auto.portfolio._MANY_ENTRIES", 0)
+    monkeypatch.setattr("ringbound.algorithms.auto.presolve.dominance._WORTH_COPYING", 0)
     monkeypatch.setattr("ringbound.algorithms.auto.bounds.ascent.own_triangles", lambda net: ())
     for seed in seeds:
         problem = with_functions(dense(seed, variables=9, values=4, arity=2 + seed // 3 % 2), seed)

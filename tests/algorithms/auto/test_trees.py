@@ -14,11 +14,11 @@ from oracle import optimum, small_problem
 
 from ringbound import Problem
 from ringbound.algorithms.auto.bounds.ascent import Ascent
-from ringbound.algorithms.auto.branch_and_bound.best_first import search
-from ringbound.algorithms.auto.decomposed.dolls import russian_dolls
-from ringbound.algorithms.auto.decomposed.guided import guided_search
-from ringbound.algorithms.auto.decomposed.mini_buckets import MiniBuckets
-from ringbound.algorithms.auto.decomposed.subtrees import PseudoTree
+from ringbound.algorithms.auto.search.and_or.dolls import russian_dolls
+from ringbound.algorithms.auto.search.and_or.guided import guided_search
+from ringbound.algorithms.auto.search.and_or.mini_buckets import MiniBuckets
+from ringbound.algorithms.auto.search.and_or.subtrees import PseudoTree
+from ringbound.algorithms.auto.search.edac.search import search
 from ringbound.engine.problem import proof
 from ringbound.verify.certificates import certify
 
@@ -79,8 +79,8 @@ def test_a_search_that_fills_its_memory_still_ends_at_the_optimum():
 @pytest.mark.parametrize("seeds", [[*range(24), 63], pytest.param(range(24, 2000), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("method", [guided_search, russian_dolls])
 def test_a_search_that_decomposes_ends_at_the_optimum_with_every_bound_certified(method, seeds, monkeypatch):
-    monkeypatch.setattr(f"{AUTO}.decomposed.guided._FIRST_LIMIT", 4)
-    monkeypatch.setattr(f"{AUTO}.decomposed.guided._SEARCH_OVER_BUILDING", 100)
+    monkeypatch.setattr(f"{AUTO}.search.and_or.guided._FIRST_LIMIT", 4)
+    monkeypatch.setattr(f"{AUTO}.search.and_or.guided._SEARCH_OVER_BUILDING", 100)
     for seed in seeds:
         stage = staged(problem := assorted(seed))
         stage.order = np.random.default_rng(seed).permutation(problem.variable_count).tolist()

@@ -6,8 +6,8 @@ from oracle import optimum
 from wide_cases import twins
 
 from ringbound import Model, solve, wide
-from ringbound.algorithms.auto.wide.linear_program import LinearProgram
-from ringbound.algorithms.auto.wide.node import Node
+from ringbound.algorithms.auto.search.linear.linear_program import LinearProgram
+from ringbound.algorithms.auto.search.linear.node import Node
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import dual_bound
@@ -35,7 +35,7 @@ def test_a_linear_program_that_runs_out_of_time_ends_the_run():
 @pytest.mark.parametrize("solved", [0, 5])
 def test_a_run_that_was_cut_short_is_the_start_of_a_longer_one(solved, monkeypatch):
     problem, original, calls = charging(20, seed=2), LinearProgram.solve, iter(range(10**6))
-    monkeypatch.setattr("ringbound.algorithms.auto.wide.node.STEP", 0)
+    monkeypatch.setattr("ringbound.algorithms.auto.search.linear.node.STEP", 0)
 
     def hurried(program, alive, clock):
         if next(calls) == solved:

@@ -11,7 +11,7 @@ from oracle import assert_sound, optimum
 from wide_cases import twins
 
 from ringbound import InputError, Model, Problem, solve, wide
-from ringbound.algorithms.auto.wide import compressing, proving
+from ringbound.algorithms.auto.search.linear import compressing, proving
 from ringbound.engine.problem import expansion
 from ringbound.studies.generators import charging
 from ringbound.testing import diagram
@@ -212,7 +212,7 @@ def test_past_a_limit_the_best_proof_that_fits_is_written(limit, checker, monkey
     result, bounds = solve(charging(10, seed=2, slack=0.08), iterations=10**6, certify=True), []
     monkeypatch.setattr(proving, "MAX_ARGUED_ENTRIES", 1000)
     while result.bound not in bounds:
-        for module in ("algorithms.auto.wide.proving", f"verify.certificates.{checker}"):
+        for module in ("algorithms.auto.search.linear.proving", f"verify.certificates.{checker}"):
             monkeypatch.setattr(f"ringbound.{module}.{limit}", int(5000 * 1.05 ** len(bounds)))
         bounds.append((verdict := certify(result)).bound)
         assert ["size limit" in remark for remark in verdict.remarks] == [True] * (verdict.bound < result.bound)

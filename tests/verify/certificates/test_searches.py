@@ -12,8 +12,8 @@ from oracle import optimum, small_problem
 
 from ringbound import InputError, Problem, solve
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
-from ringbound.algorithms.auto.branch_and_bound.best_first import best_first_search
 from ringbound.algorithms.auto.methods import METHODS
+from ringbound.algorithms.auto.search.edac.search import best_first_search
 from ringbound.verify.certificates import check_certificate, write_certificate
 from ringbound.verify.certificates.checker import proved
 from ringbound.verify.certificates.costs import ExactCosts
@@ -135,7 +135,8 @@ def test_no_dominance_that_is_accepted_cuts_off_the_optimum():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_change_to_a_real_search_proves_more_than_the_optimum(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        "ringbound.algorithms.auto.auto.METHODS", [m for m in METHODS if m.start in (dual_ascent, best_first_search)]
+        "ringbound.algorithms.auto.auto.METHODS",
+        [m for m in METHODS if m.start in (dual_ascent, best_first_search)],
     )
     monkeypatch.setattr("ringbound.algorithms.auto.bounds.ascent.Ascent._tighten", lambda _: iter(()))
     rng = np.random.default_rng(seed)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ringbound.algorithms.auto.bounds.covering import Covering
 from ringbound.algorithms.auto.bounds.spins import has_spins
-from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts
+from ringbound.algorithms.auto.costs import Evidence, IntegerCosts
 from ringbound.algorithms.auto.work import Stage, Task, Work
 from ringbound.engine.arrays import Flags, Floats, Ints, offsets, row_entries, row_of_entry
 from ringbound.engine.jit.kernel import kernel
@@ -31,7 +31,7 @@ def clique_cuts(stage: Stage) -> Task:
         return
     listing = _EFFORT_PER_ENTRY * float(part.table_sizes.sum() + (part.graph.size**2).sum())
     yield from stage.until_spent(4 * listing)
-    if math.isfinite((costs := WholeCosts(stage)).trivial):
+    if math.isfinite((costs := IntegerCosts(stage.net, stage.standing.step)).trivial):
         cliques = _Cliques(costs)
         yield Work(listing)
         yield from cliques.program.rounds(stage, cliques.separate, cliques.bound)
@@ -40,8 +40,8 @@ def clique_cuts(stage: Stage) -> Task:
 class _Cliques:
     """The first columns are the values', and the first rows say that each variable has one. A forbidden pair is 0."""
 
-    def __init__(self, costs: WholeCosts) -> None:
-        self.costs, self._starts, count = costs, costs.stage.part.graph.value_start, len(costs.unary)
+    def __init__(self, costs: IntegerCosts) -> None:
+        self.costs, self._starts, count = costs, costs.part.graph.value_start, len(costs.unary)
         entries, pairs = costs.pairs(np.flatnonzero(costs.tables > 0))
         # Of two factors on the same variables, the dearer entry counts.
         order = np.lexsort((-costs.tables[entries], keys := pairs[0] * count + pairs[1]))
@@ -50,7 +50,7 @@ class _Cliques:
         soft, allowed = np.isfinite(costs.tables[entries]), np.isfinite(costs.unary)
         self._neighbours = _neighbours(pairs, np.where(soft, count + np.cumsum(soft) - 1, -1), self._starts, allowed)
         self._allowed, self._factor = allowed, np.searchsorted(costs.starts, entries[soft], "right") - 1
-        self._rng = np.random.default_rng(costs.stage.net.seed)
+        self._rng = np.random.default_rng(costs.net.seed)
 
         own, prices = np.where(allowed, costs.unary, 0), costs.tables[entries[soft]]
         at_stake = own + np.sqrt(np.bincount(pairs[:, soft].ravel(), np.tile(prices, 2) ** 2, count))

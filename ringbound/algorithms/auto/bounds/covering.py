@@ -57,7 +57,7 @@ class Covering:
             reached.append(max([found.cost, *reached[-1:]]))
             # As much again as the last half of the rounds brought.
             rise, behind = reached[-1] - reached[len(reached) // 2], standing.bound - reached[-1]
-            yield Work(effort, bound=found, hope=4 if behind <= 0 else 1 if rise > behind else 0.3)
+            yield Work(effort, bound=found, priority=4 if behind <= 0 else 1 if rise > behind else 0.3)
             if len(reached) >= _TRIAL / 4 and behind > 3 * (reached[-1] - stage.first_cost):
                 return  # these rows are not what the problem is about
             if len(reached) >= _TRIAL and 3 * rise <= max(behind, 1e-3 * stage.gap_above(reached[-1])):

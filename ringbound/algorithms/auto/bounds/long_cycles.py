@@ -11,7 +11,7 @@ import numpy as np
 
 from ringbound.algorithms.auto.bounds.covering import Covering
 from ringbound.algorithms.auto.bounds.spins import has_spins, spins_of
-from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts
+from ringbound.algorithms.auto.costs import Evidence, IntegerCosts
 from ringbound.algorithms.auto.work import Stage, Task
 from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.jit.kernel import kernel
@@ -28,7 +28,7 @@ def long_cycles(stage: Stage) -> Task:
     if not has_spins(stage):
         return
     yield from stage.until_spent(_EFFORT_PER_FACTOR * len(stage.part.factor_ids))
-    costs, rng = WholeCosts(stage), np.random.default_rng(stage.net.seed)
+    costs, rng = IntegerCosts(stage.net, stage.standing.step), np.random.default_rng(stage.net.seed)
     constant, ends, couplings = spins_of(costs)
     base, used = constant - int(np.abs(couplings).sum()), np.flatnonzero(np.abs(couplings) > _NOISE)
     if not len(used):

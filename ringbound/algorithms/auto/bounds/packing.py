@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.arguing import in_batches
-from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts
+from ringbound.algorithms.auto.costs import Evidence, IntegerCosts, in_batches
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
 from ringbound.engine.arrays import Flags, Ints, reduce_rows, row_of_entry
 from ringbound.engine.jit.kernel import kernel
@@ -41,7 +40,7 @@ def packing(stage: Stage) -> Task:
     standing, graph = stage.standing, stage.part.graph
     if stage.huge or not stage.roomy or not stage.forbids:
         return
-    sets = _Sets(costs := WholeCosts(stage, finest=1))
+    sets = _Sets(costs := IntegerCosts(stage.net, stage.standing.step, finest=1))
     if not 0 < len(sets.values) <= _MAX_VALUES or not math.isfinite(costs.trivial):
         return
     # Whatever is left out, the bound cannot pass what the best assignment costs without it.
@@ -67,15 +66,15 @@ def packing(stage: Stage) -> Task:
             stride *= min(2.0, math.log(_GROWTH) / math.log(max(effort / (passes[-1].effort + STEP / 100), 1.01)))
             passes.append(done)
             bound = costs.bound(sets.dearest - done.most, "packing", functools.partial(sets.evidence, passes.copy()))
-            yield Work(STEP / 100, bound=bound, hope=4 if bound.cost >= standing.bound or effort < STEP else 0.5)
+            yield Work(STEP / 100, bound=bound, priority=4 if bound.cost >= standing.bound or effort < STEP else 0.5)
         spent += effort
 
 
 class _Sets:
     """The `values` that save something, and their savings as `weights`. With none of them the gain is `dearest`."""
 
-    def __init__(self, costs: WholeCosts) -> None:
-        self.costs, starts = costs, costs.stage.part.graph.value_start
+    def __init__(self, costs: IntegerCosts) -> None:
+        self.costs, starts = costs, costs.part.graph.value_start
         self._owner, self._allowed = row_of_entry(starts), np.isfinite(costs.unary)
         own = np.where(self._allowed, costs.unary, 0).astype(np.int64)
         dearest = reduce_rows(np.maximum, own, starts, 0)
@@ -84,7 +83,7 @@ class _Sets:
 
     def prepare(self) -> None:
         _, pairs = self.costs.pairs(np.flatnonzero(np.isinf(self.costs.tables)))
-        owner, starts = self._owner, self.costs.stage.part.graph.value_start[:-1]
+        owner, starts = self._owner, self.costs.part.graph.value_start[:-1]
         # A variable that saves nothing takes the dearest value that excludes least.
         ranking = np.bincount(pairs.ravel(), minlength=len(owner)), self.savings, ~self._allowed, owner
         self._fallback, excludes = np.lexsort(ranking)[starts], _exclusions(pairs, self.values, owner)
@@ -115,7 +114,7 @@ class _Sets:
     def assignment(self, taken: Flags) -> Ints:
         chosen = self._fallback.copy()
         chosen[self._owner[self.values[taken]]] = self.values[taken]
-        return np.asarray(chosen - self.costs.stage.part.graph.value_start[:-1])
+        return np.asarray(chosen - self.costs.part.graph.value_start[:-1])
 
     def evidence(self, passes: list[_Pass]) -> Evidence:
         """The last pass that fits, once more. It now starts with the limit that it ended with, so it is no longer."""

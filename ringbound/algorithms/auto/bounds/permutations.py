@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.bounds.whole_costs import Evidence, WholeCosts
-from ringbound.algorithms.auto.branch_and_bound.best_first import search
+from ringbound.algorithms.auto.costs import Evidence, IntegerCosts
+from ringbound.algorithms.auto.search.edac.search import search
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work, network_like
 from ringbound.engine.arrays import Floats, Ints, read_only
 from ringbound.engine.patterns.totals import total_cost
@@ -28,7 +28,8 @@ def permutation_ascent(stage: Stage) -> Task:
     graph, count = stage.part.graph, len(stage.part.graph.size)
     if not 2 < count <= _MAX_VARIABLES or (graph.size != count).any() or (np.diff(graph.scope_start) != 2).any():
         return
-    costs = WholeCosts(stage, finest=64 * count**2)  # rounding the amounts loses about a unit for each pair
+    # Rounding the amounts loses about a unit for each pair.
+    costs = IntegerCosts(stage.net, stage.standing.step, finest=64 * count**2)
     tables, (firsts, seconds) = costs.tables.reshape(-1, count, count), graph.edge_variable.reshape(-1, 2).T
     all_pairs = len(firsts) == len(np.unique(firsts * count + seconds)) == count * (count - 1) // 2
     if not all_pairs or np.isfinite(tables.diagonal(axis1=1, axis2=2)).any() or np.isinf(costs.unary).any():
@@ -40,7 +41,7 @@ def permutation_ascent(stage: Stage) -> Task:
         diffusion.sweep(share)
         if (spent := spent + STEP / 20 + 20 * count**4) >= 10 * STEP or share == _TEMPERATURES[-1]:
             moved = _Moved(diffusion)
-            yield Work(spent, bound=costs.bound(moved.gain, "permutation", moved.evidence), hope=4)
+            yield Work(spent, bound=costs.bound(moved.gain, "permutation", moved.evidence), priority=4)
             spent = 0.0
     yield from _search_on(stage, costs, moved)
 
@@ -52,8 +53,8 @@ class _Diffusion:
     A variable with its value has taken `by_variable` from each other variable, and `by_value` from each other value.
     """
 
-    def __init__(self, costs: WholeCosts, firsts: Ints, seconds: Ints) -> None:
-        count = len(costs.stage.part.graph.size)
+    def __init__(self, costs: IntegerCosts, firsts: Ints, seconds: Ints) -> None:
+        count = len(costs.part.graph.size)
         self.costs, self.firsts, self.seconds, self.own = costs, firsts, seconds, costs.unary.reshape(count, -1).copy()
         finite, pairs, same = costs.tables[np.isfinite(costs.tables)], np.zeros((count,) * 4), np.eye(count, dtype=bool)
         pairs[firsts, :, seconds, :] = np.minimum(costs.tables, finite.max()).reshape(-1, count, count) / 2
@@ -109,7 +110,7 @@ class _Moved:
         return Evidence({**amounts, **keys}, records, finer)
 
 
-def _search_on(stage: Stage, costs: WholeCosts, moved: _Moved) -> Task:
+def _search_on(stage: Stage, costs: IntegerCosts, moved: _Moved) -> Task:
     """The search sees a problem of its own, whose costs are what is left to gain."""
     graph = stage.part.graph._replace(table_start=costs.starts[:-1].copy())
     part = replace(stage.part, graph=graph, tables=read_only(moved.tables), unary=moved.unary, constant=0.0)

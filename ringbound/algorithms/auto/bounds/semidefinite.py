@@ -5,8 +5,8 @@ are made equal in one branch and opposite in the other.
 """
 
 import functools
-import heapq
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +15,8 @@ from ringbound.algorithms.auto.bounds import squares
 from ringbound.algorithms.auto.bounds.spins import has_spins, spins_of
 from ringbound.algorithms.auto.bounds.squares import Branch, Dual
 from ringbound.algorithms.auto.bounds.unit_vectors import UnitVectors
-from ringbound.algorithms.auto.bounds.whole_costs import WholeCosts
+from ringbound.algorithms.auto.costs import IntegerCosts
+from ringbound.algorithms.auto.search.best_first import Frontier
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
 from ringbound.engine.arrays import Floats, Ints
 
@@ -30,33 +31,41 @@ def semidefinite(stage: Stage) -> Task:
     if count > _MAX_SPINS or not has_spins(stage):
         return
     yield from stage.until_spent(_algebra_effort(count))
-    costs, rng, order = WholeCosts(stage), np.random.default_rng(stage.net.seed), itertools.count(1)
+    costs, rng, order = (
+        IntegerCosts(stage.net, stage.standing.step),
+        np.random.default_rng(stage.net.seed),
+        itertools.count(1),
+    )
     root, room = Branch(spins_of(costs), np.arange(count), np.ones(count, np.int64)), stage.memory * 1e6
-    heap: list[tuple[int, int, Branch, UnitVectors | None]] = [(0, 0, root, UnitVectors.random(count, rng))]
-    while heap[0][0] < costs.gain_at(standing.cutoff) and heap[0][3] is not None and room > 0:
-        gain, _, branch, relaxed = heapq.heappop(heap)
-        assert relaxed is not None
-        for effort, dual in _rounds(branch, relaxed, costs, rng):
+    frontier = Frontier[tuple[int, Branch, UnitVectors]](math.inf)
+    frontier.add((0, root, UnitVectors.random(count, rng)), 0, 0)
+
+    def explore(nodes: list[tuple[int, Branch, UnitVectors]]) -> Task:
+        nonlocal room
+        ((gain, branch, relaxed),) = nodes
+        for effort, dual in _rounds(stage, branch, relaxed, costs, rng):
             gain, goal = max(gain, dual.gain), costs.gain_at(standing.cutoff)
-            least = min(gain, heap[0][0] if heap else goal, goal)
+            least = min(gain, frontier.least, goal)
             bound = costs.bound(least, "semidefinite", functools.partial(squares.evidence, root, least))
-            hope = 4 if bound.cost >= standing.bound else 0.5 if branch is root else 0.05
-            yield Work(effort, _rounded(branch, relaxed.vectors, goal, rng), bound, hope=hope)
+            priority = 4 if bound.cost >= standing.bound else 0.5 if branch is root else 0.05
+            yield Work(effort, _rounded(branch, relaxed.vectors, goal, rng), bound, priority=priority)
         room -= 4 * (relaxed.vectors.nbytes + relaxed.cuts.nbytes)
         for child in branch.open_below():
             own, signs = child.seen_from(branch)
             vectors = (relaxed.vectors * signs[:, None])[np.unique(own, return_index=True)[1]]
             start = UnitVectors(vectors, child.inherited(branch, relaxed.cuts), relaxed.multipliers)
-            heapq.heappush(heap, (gain, -next(order), child, start))
+            frontier.add((gain, child, start), gain, next(order))
         if not branch.children:
-            heapq.heappush(heap, (gain, next(order), branch, None))
+            frontier.set_aside(gain)
+
+    yield from frontier.search(explore, lambda: costs.gain_at(standing.cutoff) if room > 0 else 0)
 
 
 def _rounds(
-    branch: Branch, relaxed: UnitVectors, costs: WholeCosts, rng: np.random.Generator
+    stage: Stage, branch: Branch, relaxed: UnitVectors, costs: IntegerCosts, rng: np.random.Generator
 ) -> Iterator[tuple[float, Dual]]:
     """Yield each round's effort and the best dual, until the branch is closed or has children."""
-    size, gains, clock = len(relaxed.vectors), list[int](), costs.stage.net.clock
+    size, gains, clock = len(relaxed.vectors), list[int](), costs.net.clock
     couplings = branch.less_cuts(relaxed.cuts[:0], np.zeros(0, np.int64))[1]
     while True:
         cuts, multipliers = relaxed.descend(couplings)
@@ -64,7 +73,7 @@ def _rounds(
         clock.check()
         constant, matrix = branch.less_cuts(cuts, amounts)
         gain, diagonal = squares.made_definite(constant, matrix, relaxed.pulls(matrix))
-        dual, goal = Dual(gain, branch, cuts, amounts, diagonal), costs.gain_at(costs.stage.standing.cutoff)
+        dual, goal = Dual(gain, branch, cuts, amounts, diagonal), costs.gain_at(stage.standing.cutoff)
         best = branch.dual = branch.dual if branch.dual and branch.dual.gain >= gain else dual
         gains.append(best.gain)
         effort, relaxed.effort = relaxed.effort + _algebra_effort(size) + 300 * len(cuts), 0.0

@@ -15,7 +15,7 @@ from ringbound.engine.patterns.totals import dual_bound
 
 _EFFORT_PER_ENTRY = 150  # to write the program down
 _BYTES_PER_NONZERO = 500  # HiGHS keeps the matrix several times, whole and presolved, and its factorization
-_HOPE = 4  # it shows no gain before its end, so it gets the share of a method that gains
+_PRIORITY = 4  # it shows no gain before its end, so it gets the share of a method that gains
 
 
 def simplex(stage: Stage) -> Task:
@@ -29,7 +29,7 @@ def simplex(stage: Stage) -> Task:
     if _is_outdone(stage):
         return
     program = Polytope(part)
-    yield Work(writing, hope=_HOPE)
+    yield Work(writing, priority=_PRIORITY)
     if 1e-6 * _BYTES_PER_NONZERO * program.size > stage.memory:
         return
     yield from stage.until_spent(program.effort / 4)
@@ -68,7 +68,7 @@ def _solved(stage: Stage, program: Polytope) -> Generator[Work, None, tuple[Floa
         spent += pivots * pivot
         # It is unlikely to matter once some other bound has closed half the gap that ascent left.
         trails = stage.standing.bound - stage.amounts_cost > stage.gap_above(stage.standing.bound)
-        yield Work(pivots * pivot, hope=_HOPE * min(1, program.effort / spent) ** 2 / (1 + 15 * trails))
+        yield Work(pivots * pivot, priority=_PRIORITY * min(1, program.effort / spent) ** 2 / (1 + 15 * trails))
     if state != "kReducedToEmpty" and reduced.getModelStatus().name != "kOptimal":
         return None
     if state != "kNotReduced":

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.bounds.whole_costs import WholeCosts
+from ringbound.algorithms.auto.costs import IntegerCosts
 from ringbound.algorithms.auto.work import Stage
 from ringbound.engine.arrays import Floats, Ints
 
@@ -26,9 +26,9 @@ def has_spins(stage: Stage) -> bool:
     return bool(is_boolean and not stage.huge and not stage.forbids and np.isfinite(part.unary).all())
 
 
-def spins_of(costs: WholeCosts) -> Spins:
+def spins_of(costs: IntegerCosts) -> Spins:
     tables, unary = costs.tables.reshape(-1, 4), costs.unary.reshape(-1, 2)
-    count, ends = len(unary), costs.stage.part.graph.edge_variable.reshape(-1, 2)
+    count, ends = len(unary), costs.part.graph.edge_variable.reshape(-1, 2)
     fields = 2 * (unary[:, 0] - unary[:, 1])
     fields += np.bincount(ends[:, 0], (tables * [1, 1, -1, -1]).sum(axis=1), count)
     fields += np.bincount(ends[:, 1], (tables * [1, -1, 1, -1]).sum(axis=1), count)

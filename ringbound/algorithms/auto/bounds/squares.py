@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.arguing import in_batches
 from ringbound.algorithms.auto.bounds.spins import Spins
-from ringbound.algorithms.auto.bounds.whole_costs import Evidence
+from ringbound.algorithms.auto.costs import Evidence, in_batches
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.problem.proof import MAX_RECORDS
 

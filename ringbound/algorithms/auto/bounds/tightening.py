@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ringbound.algorithms.auto.bounds.cycles import MAX_LENGTH, frustrated_cycles
-from ringbound.algorithms.auto.preprocess.reduction import spelt_out
-from ringbound.algorithms.auto.preprocess.simplify import NEW_REGION
+from ringbound.algorithms.auto.presolve.reduction import spelt_out
+from ringbound.algorithms.auto.presolve.simplify import NEW_REGION
 from ringbound.algorithms.auto.work import MAX_FACTORS_IN_PYTHON, MILLISECOND, sweep_effort
 from ringbound.engine.arrays import Floats, Ints, above_minima, offsets, read_only
 from ringbound.engine.network import Network

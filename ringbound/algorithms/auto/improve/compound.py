@@ -27,7 +27,7 @@ def compound_moves(stage: Stage) -> Task:
     if stage.huge:
         return
     annealer = Annealer(stage.part, stage.net.seed + 1)
-    hope = None if stage.forbids else 0.02  # where nothing is forbidden, plain annealing is quicker
+    priority = None if stage.forbids else 0.02  # where nothing is forbidden, plain annealing is quicker
     temperature, pricing = annealer.temperatures(stage.standing.assignment)[0], annealer.polishing_effort / 4
     budget = int(max(STEP, 4 * pricing) / READ)
     losses = np.zeros(len(stage.part.unary))
@@ -46,7 +46,7 @@ def compound_moves(stage: Stage) -> Task:
                 seed,
                 budget,
             )
-            yield Work(READ * budget + pricing, best, hope=hope)
+            yield Work(READ * budget + pricing, best, priority=priority)
 
 
 @kernel

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.decomposed.subtrees import PseudoTree, Subtrees, Tables
-from ringbound.algorithms.auto.outlook import Outlook
-from ringbound.algorithms.auto.preprocess.reduction import in_order, spelt_out
+from ringbound.algorithms.auto.presolve.reduction import in_order, spelt_out
+from ringbound.algorithms.auto.search.and_or.subtrees import PseudoTree, Subtrees, Tables
+from ringbound.algorithms.auto.search.best_first import Forecast
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work
 from ringbound.engine.arrays import above_minima, offsets
 from ringbound.engine.problem.bounds import Bound
@@ -34,7 +34,7 @@ def russian_dolls(stage: Stage) -> Task:
     root, buckets = Bound(trivial + part.constant, extra_terms=2 * len(scopes)), dict[int, list[int]]()
     for table, scope in enumerate(scopes):
         buckets.setdefault(max(scope), []).append(table)
-    subtrees, outlook = Subtrees(stage, tree, Tables(pool, starts, scopes, buckets)), Outlook(stage)
+    subtrees, forecast = Subtrees(stage, tree, Tables(pool, starts, scopes, buckets)), Forecast(stage)
     outermost, effort = set[int](), setting_up
     for variable in (*tree.order, tree.top):
         outermost -= set(tree.children[variable])
@@ -43,16 +43,18 @@ def russian_dolls(stage: Stage) -> Task:
         enough = stage.rounding.hopeless(root, standing.cutoff) - root.cost
         for spent in subtrees.search(variable, enough - others):
             if (effort := effort + spent) >= STEP:
-                yield Work(effort, hope=outlook.hope(effort))
+                yield Work(effort, priority=forecast.priority(effort))
                 effort = 0.0
-            if outlook.is_bleak:
+            if forecast.is_too_slow:
                 return
         if subtrees.is_full:
             return
         outermost.add(variable)
         cost = root.cost + others + float(subtrees.floor[variable])
-        if (is_last := variable == tree.top) or cost > outlook.reached:
+        if (is_last := variable == tree.top) or cost > forecast.reached:
             proof = in_order(functools.partial(subtrees.steps, part, None, cost - root.cost))
             bound = replace(root, cost=cost, proof=proof if stage.net.certify else None)
-            yield Work(effort + 1, subtrees.solution() if is_last else None, bound, hope=outlook.hope(effort, cost))
+            yield Work(
+                effort + 1, subtrees.solution() if is_last else None, bound, priority=forecast.priority(effort, cost)
+            )
             effort = 0.0

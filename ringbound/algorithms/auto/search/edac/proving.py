@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.arguing import in_batches
-from ringbound.algorithms.auto.branch_and_bound import state
-from ringbound.algorithms.auto.branch_and_bound.diver import ROOT, Diver
-from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
+from ringbound.algorithms.auto.costs import in_batches
+from ringbound.algorithms.auto.search.edac import state
+from ringbound.algorithms.auto.search.edac.diver import ROOT, Diver
+from ringbound.algorithms.auto.search.edac.root import RootCosts
 from ringbound.engine.arrays import Array, Floats, Ints, row_entries
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import MAX_BATCH, MAX_READS, MAX_RECORDS, Argument
@@ -24,7 +24,7 @@ class Searched(NamedTuple):
     """A component in which no allowed assignment has a total under `total`, and what its search has learnt."""
 
     variables: Ints
-    costs: IntegerCosts
+    costs: RootCosts
     total: int
     milestones: dict[int, int]
     weights: Floats | None
@@ -42,7 +42,7 @@ def branchings(part: Part, components: list[Searched]) -> list[tuple[Argument | 
                 step, gain = _step(part, component, total, batches), total
                 records, reads = records - sum(len(kinds) for kinds, *_ in batches), reads - read
                 break
-        proved.append((step, component.costs.bound(gain)))
+        proved.append((step, component.costs.cost(gain)))
     return proved
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.preprocess.reduction import spelt_out
+from ringbound.algorithms.auto.presolve.reduction import spelt_out
 from ringbound.engine.algebra.buckets import Buckets, decode_buckets
 from ringbound.engine.algebra.elimination import run_buckets
 from ringbound.engine.arrays import Floats, Ints, offsets

@@ -1,8 +1,8 @@
 """A dive: replay some decisions from the root, and search depth first below them for a number of backtracks."""
 
-from ringbound.algorithms.auto.branch_and_bound.edac import propagate, settle
-from ringbound.algorithms.auto.branch_and_bound.reducing import complete, reduce
-from ringbound.algorithms.auto.branch_and_bound.state import (
+from ringbound.algorithms.auto.search.edac.propagation import propagate, settle
+from ringbound.algorithms.auto.search.edac.reducing import complete, reduce
+from ringbound.algorithms.auto.search.edac.state import (
     BACKTRACKS,
     BASE,
     BOUND,

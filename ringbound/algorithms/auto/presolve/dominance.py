@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.preprocess.reduction import Reduction, in_order
+from ringbound.algorithms.auto.presolve.reduction import Reduction, in_order
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.factors.table.answers import positions_along
 from ringbound.engine.factors.table.dense import edge_strides

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.algorithms.auto.arguing import argument
+from ringbound.algorithms.auto.costs import argument
 from ringbound.engine.arrays import (
     Array,
     Flags,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.preprocess.reduction import Reduction, in_order
+from ringbound.algorithms.auto.presolve.reduction import Reduction, in_order
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import filter
 from ringbound.engine.arrays import Flags, Ints, above_minima, reduce_rows, row_entries

@@ -4,20 +4,18 @@ Allouche, de Givry, Katsirelos, Schiex and Zytnicki, "Anytime Hybrid Best-First 
 Weighted CSP".
 """
 
-import heapq
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.branch_and_bound.crew import Crew
-from ringbound.algorithms.auto.branch_and_bound.diver import ROOT, Diver, Node, setting_up, useful_amounts
-from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
-from ringbound.algorithms.auto.branch_and_bound.proving import Searched, branchings
-from ringbound.algorithms.auto.outlook import Outlook
-from ringbound.algorithms.auto.preprocess.reduction import components, in_order
+from ringbound.algorithms.auto.presolve.reduction import components, in_order
+from ringbound.algorithms.auto.search.best_first import Forecast, Frontier
+from ringbound.algorithms.auto.search.edac.crew import Crew
+from ringbound.algorithms.auto.search.edac.diver import ROOT, Diver, OpenNode, setting_up, useful_amounts
+from ringbound.algorithms.auto.search.edac.proving import Searched, branchings
+from ringbound.algorithms.auto.search.edac.root import RootCosts
 from ringbound.algorithms.auto.work import LONGEST_STEP, STEP, Stage, Task, Work
 from ringbound.engine.arrays import Floats, Ints, row_entries
 from ringbound.engine.problem.bounds import Bound
@@ -54,22 +52,24 @@ def search(stage: Stage, moved: Floats | None) -> Task:
     for variables, component in sorted(components(stage.part), key=lambda pair: len(pair[0])):
         edges = np.sort(graph.incident[row_entries(graph.incident_start, variables)])
         own = None if moved is None else moved[row_entries(graph.edge_start, edges)]
-        trees.append(_Tree(stage, component, variables, own))
-        yield Work(setting_up(component), hope=1)
-    bounds = [float(stage.part.constant), *(tree.costs.bound(tree.total) for tree in trees)]
-    assignment, outlook = standing.assignment.copy(), Outlook(stage)
+        trees.append(_Component(stage, component, variables, own))
+        yield Work(setting_up(component), priority=1)
+    bounds = [float(stage.part.constant), *(tree.costs.cost(tree.total) for tree in trees)]
+    assignment, forecast = standing.assignment.copy(), Forecast(stage)
     for number, tree in enumerate(trees, 1):
         if math.fsum(bounds) >= standing.cutoff:
             break
         for effort, found in tree.steps(math.fsum(bounds[:number] + bounds[number + 1 :])):
-            bounds[number] = tree.costs.bound(tree.total)
+            bounds[number] = tree.costs.cost(tree.total)
             assignment[tree.variables] = tree.best
             bound = _bound(stage, trees, bounds)
-            yield Work(effort, assignment.copy() if found else None, bound, hope=outlook.hope(effort, bound.cost))
+            yield Work(
+                effort, assignment.copy() if found else None, bound, priority=forecast.priority(effort, bound.cost)
+            )
     yield Work(1, bound=_bound(stage, trees, bounds))
 
 
-def _bound(stage: Stage, trees: list["_Tree"], bounds: list[float]) -> Bound:
+def _bound(stage: Stage, trees: list["_Component"], bounds: list[float]) -> Bound:
     """With a proof to come. If little of the search fits into one, the other methods' best may prove more."""
     bound = Bound(math.fsum(bounds), cutoff=stage.standing.cutoff)
     if not stage.net.certify:
@@ -85,7 +85,7 @@ def _bound(stage: Stage, trees: list["_Tree"], bounds: list[float]) -> Bound:
     return replace(bound, proof=in_order(steps))
 
 
-class _Tree:
+class _Component:
     """One component's search. No allowed assignment has a total under `total`, and `best` is the best known.
 
     `milestones` has each total that it reached, and the records that a log of the search would have had by then.
@@ -93,9 +93,9 @@ class _Tree:
 
     def __init__(self, stage: Stage, part: Part, variables: Ints, moved: Floats | None) -> None:
         self.stage, self.variables, self.best = stage, variables, stage.standing.assignment[variables]
-        self.costs = IntegerCosts(part, moved, self.best, stage.standing.step)
-        self.total, self._best_cost = min(self.costs.root, self.costs.top), self.costs.cost(self.best)
-        self.milestones, self._limit = {self.total: 0}, self.costs.limit(self._best_cost)
+        self.costs = RootCosts(part, moved, self.best, stage.standing.step)
+        self.total, self._best_cost = min(self.costs.root, self.costs.top), self.costs.price(self.best)
+        self.milestones, self._limit = {self.total: 0}, self.costs.gain_at(self._best_cost)
         self.weights: Floats | None = None
 
     def steps(self, rest: float) -> Iterator[tuple[float, bool]]:
@@ -105,16 +105,16 @@ class _Tree:
             if seen is not standing.assignment:
                 seen = standing.assignment
                 self._offer(seen[self.variables])
-                self._limit = min(self._limit, self.costs.limit(standing.cutoff - rest))
+                self._limit = min(self._limit, self.costs.gain_at(standing.cutoff - rest))
             if (effort := effort + spent) >= STEP or found:
                 yield effort, found
                 effort = 0.0
         yield effort + 1, False
 
     def _offer(self, assignment: Ints | None) -> bool:
-        if assignment is None or not (cost := self.costs.cost(assignment)) < self._best_cost:
+        if assignment is None or not (cost := self.costs.price(assignment)) < self._best_cost:
             return False
-        self.best, self._best_cost, self._limit = assignment, cost, min(self._limit, self.costs.limit(cost))
+        self.best, self._best_cost, self._limit = assignment, cost, min(self._limit, self.costs.gain_at(cost))
         return True
 
     def _dives(self) -> Iterator[tuple[float, bool]]:
@@ -123,18 +123,27 @@ class _Tree:
         leader.lower_limit(self._limit)
         for effort, found in leader.tighten_root():
             yield effort, self._offer(found)
-        crew, frontier = Crew(leader, stage.net.threads, stage.memory / 2, stage.net.clock), _Frontier(stage.memory / 2)
-        frontier.add(Node(leader.root_total, 0, ROOT), self.total)
-        self.weights, self._limit, records = crew.weights, min(self._limit, leader.limit), 0
-        backtracks, length = 1.0, math.inf
-        while self._reach(frontier.least(self._limit), records) < self._limit:
-            # Dives that run together cannot learn from each other, so they stay a small share of the whole.
-            batch = min(spent / 32, 8 * max(STEP, length))
-            nodes = frontier.take(1 + int(batch / length), self._limit)
+        crew = Crew(leader, stage.net.threads, stage.memory / 2, stage.net.clock)
+        frontier = Frontier[OpenNode](stage.memory / 2 * 1e6 / _BYTES_PER_NODE)
+        frontier.add(OpenNode(leader.root_total, 0, ROOT), max(leader.root_total, self.total), 0)
+        self.weights, self._limit = crew.weights, min(self._limit, leader.limit)
+        records, backtracks, length = 0, 1.0, math.inf
+
+        def limit() -> int:
+            self.total = max(self.total, min(frontier.least, self._limit))
+            self.milestones.setdefault(self.total, records)
+            return self._limit
+
+        def batch() -> int:
+            """Dives that run together cannot learn from each other, so they stay a small share of the whole."""
+            return 1 + int(min(spent / 32, 8 * max(STEP, length)) / length)
+
+        def explore(nodes: list[OpenNode]) -> Iterator[tuple[float, bool]]:
+            nonlocal spent, records, backtracks, length
             dives = crew.dive(nodes, math.ceil(backtracks), max(LONGEST_STEP, spent / 32), self._limit, self.best)
             for dive in dives:
                 for child in dive.postponed:
-                    frontier.add(child, self.total)
+                    frontier.add(child, max(child.total, self.total), child.depth)
                 self._limit, records = min(self._limit, dive.limit), records + dive.records
             effort, cut_short = sum(dive.effort for dive in dives), [dive for dive in dives if dive.postponed]
             spent, length = spent + effort, effort / len(dives)
@@ -143,34 +152,4 @@ class _Tree:
                 backtracks = max(1.0, backtracks * (1.1 if wasteful else 0.9))
             yield effort, sum(self._offer(dive.found) for dive in dives) > 0
 
-    def _reach(self, total: int, records: int) -> int:
-        self.total = max(self.total, total)
-        self.milestones.setdefault(self.total, records)
-        return self.total
-
-
-class _Frontier:
-    """The open nodes: least bound first, then deepest. While memory is full it is the latest first, which adds few."""
-
-    def __init__(self, megabytes: float) -> None:
-        self._heap, self._stack = list[tuple[int, int, int, Node]](), list[Node]()
-        self._room, self._order, self._least = megabytes * 1e6 / _BYTES_PER_NODE, itertools.count(), 0
-
-    def add(self, node: Node, at_least: int) -> None:
-        if len(self._heap) > self._room:
-            self._stack.append(node)
-        else:
-            heapq.heappush(self._heap, (max(node.total, at_least), -node.depth, next(self._order), node))
-
-    def least(self, limit: int) -> int:
-        """The least total that an open node may hold, or else the limit. All on the stack came from one batch."""
-        if not self._stack:
-            self._least = self._heap[0][0] if self._heap else limit
-        return min(self._least, limit)
-
-    def take(self, count: int, limit: int) -> list[Node]:
-        nodes, self._stack[-count:] = self._stack[-count:], []
-        if not nodes:
-            while len(nodes) < count and self._heap and self._heap[0][0] < limit:
-                nodes.append(heapq.heappop(self._heap)[-1])
-        return nodes
+        yield from frontier.search(explore, limit, batch)

@@ -6,8 +6,8 @@ which thread takes which, or how many threads there are.
 
 from typing import NamedTuple
 
-from ringbound.algorithms.auto.branch_and_bound import state
-from ringbound.algorithms.auto.branch_and_bound.diver import CALL, Diver, Node
+from ringbound.algorithms.auto.search.edac import state
+from ringbound.algorithms.auto.search.edac.diver import CALL, Diver, OpenNode
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
@@ -21,7 +21,7 @@ class Dive(NamedTuple):
     records: int
     found: Ints | None
     limit: int
-    postponed: list[Node]
+    postponed: list[OpenNode]
     dead_ends: Floats
 
 
@@ -33,7 +33,7 @@ class Crew:
         self._threads, self._clock = max(1, min(threads, int(1e6 * megabytes / each))), clock
         self._divers, self._root, self.weights = [leader], leader.memory.copy(), leader.search.weight.copy()
 
-    def dive(self, nodes: list[Node], backtracks: int, most_effort: float, limit: int, guide: Ints) -> list[Dive]:
+    def dive(self, nodes: list[OpenNode], backtracks: int, most_effort: float, limit: int, guide: Ints) -> list[Dive]:
         threads, waiting, dives = min(self._threads, len(nodes)), enumerate(nodes), dict[int, Dive]()
         self._divers += [self._divers[0].twin() for _ in range(len(self._divers), threads)]
 
@@ -49,7 +49,7 @@ class Crew:
         self.weights += sum(dive.dead_ends for dive in in_order)
         return in_order
 
-    def _dive(self, diver: Diver, node: Node, backtracks: int, most_effort: float) -> Dive:
+    def _dive(self, diver: Diver, node: OpenNode, backtracks: int, most_effort: float) -> Dive:
         setting_up = CALL + len(self._root) / 2
         effort, best, diver.registers[state.LOGGED] = setting_up, None, 0
         for spent, found in diver.dive(node.decisions(), backtracks):

@@ -1,7 +1,7 @@
 """Making a node smaller without branching: eliminating variables with at most two neighbours, and dominated values."""
 
-from ringbound.algorithms.auto.branch_and_bound.edac import find_supports, give, settle, take
-from ringbound.algorithms.auto.branch_and_bound.state import (
+from ringbound.algorithms.auto.search.edac.propagation import find_supports, give, settle, take
+from ringbound.algorithms.auto.search.edac.state import (
     BOUND,
     COSTS,
     CREDIT,

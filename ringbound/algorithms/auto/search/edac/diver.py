@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ringbound.algorithms.auto.branch_and_bound import state
-from ringbound.algorithms.auto.branch_and_bound.depth_first import (
+from ringbound.algorithms.auto.search.edac import state
+from ringbound.algorithms.auto.search.edac.depth_first import (
     CRAMPED,
     DECISION,
     FINISHED,
@@ -16,7 +16,7 @@ from ringbound.algorithms.auto.branch_and_bound.depth_first import (
     MARK,
     explore,
 )
-from ringbound.algorithms.auto.branch_and_bound.integers import IntegerCosts
+from ringbound.algorithms.auto.search.edac.root import RootCosts
 from ringbound.algorithms.auto.work import READ, STEP, Stage
 from ringbound.engine.arrays import Floats, Ints, offsets, reduce_rows, row_of_entry, spans
 from ringbound.engine.factors.table.dense import edge_strides
@@ -40,7 +40,7 @@ def useful_amounts(stage: Stage) -> Floats | None:
     return stage.amounts if stage.amounts_cost - stage.first_cost > 0.1 * stage.gap_above(stage.first_cost) else None
 
 
-class Node(NamedTuple):
+class OpenNode(NamedTuple):
     """A branch left for later: the first `depth` decisions of `path`, with the last of them reversed."""
 
     total: int
@@ -60,7 +60,7 @@ class Diver:
     branches that the latest dive left for later.
     """
 
-    def __init__(self, costs: IntegerCosts, guide: Ints, log: int = 0) -> None:
+    def __init__(self, costs: RootCosts, guide: Ints, log: int = 0) -> None:
         graph = self.graph = costs.graph
         self.costs, count, edges = costs, len(graph.size), len(graph.edge_variable)
         self._blocks = state.NODE_BLOCK + state.COSTS * np.arange(count + 1) + graph.value_start
@@ -93,12 +93,12 @@ class Diver:
         }
         self._lengths = {name: len(array) for name, array in changing.items()}
         self._binary = reduce_rows(np.minimum, links[graph.incident, state.NEIGHBOUR], graph.incident_start, 0) >= 0
-        weight = _first_weights(costs, 1 if costs.cost(guide) == np.inf else _FIRST_WEIGHT)
+        weight = _first_weights(costs, 1 if costs.price(guide) == np.inf else _FIRST_WEIGHT)
         self._move_into(
             np.concatenate([*changing.values()]), np.append(tables, np.zeros(room - len(tables), int)), weight
         )
         self.root_total, self.root_values = costs.root, costs.unary < state.DEAD
-        self.postponed: list[Node] = []
+        self.postponed: list[OpenNode] = []
 
     def _move_into(self, memory: Ints, tables: Ints, weight: Floats) -> None:
         """All that a dive leaves changed, but for the weights, lies in `memory`."""
@@ -157,10 +157,10 @@ class Diver:
             yield effort, self._solution.copy() if outcome == FOUND else None
         postponed = self._postponed[: 2 * self.registers[state.POSTPONED]].reshape(-1, 2).tolist()
         path = self._decisions[: postponed[0][0] if postponed else 0, :MARK].copy()
-        self.postponed = [Node(total, depth, path) for depth, total in postponed]
+        self.postponed = [OpenNode(total, depth, path) for depth, total in postponed]
 
 
-def _linked(costs: IntegerCosts) -> tuple[Ints, Ints]:
+def _linked(costs: RootCosts) -> tuple[Ints, Ints]:
     """The tables with the binary ones transposed after them, and a row for each edge."""
     graph, links = costs.graph, np.full((len(costs.graph.edge_variable), state.LINK), -1)
     binary = np.flatnonzero(np.diff(graph.scope_start) == 2)
@@ -181,7 +181,7 @@ def _linked(costs: IntegerCosts) -> tuple[Ints, Ints]:
     return np.concatenate([costs.tables, costs.tables[places]]), links
 
 
-def _first_weights(costs: IntegerCosts, average: float) -> Floats:
+def _first_weights(costs: RootCosts, average: float) -> Floats:
     """In proportion to each factor's mean cost. The last is for a dead end that no factor caused."""
     capped, sizes = np.minimum(costs.tables, costs.top / 2), costs.part.table_sizes
     tightness = reduce_rows(np.add, capped, offsets(sizes), 0) / sizes

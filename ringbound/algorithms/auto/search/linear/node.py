@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringbound.algorithms.auto.wide.linear_program import LinearProgram, fits
+from ringbound.algorithms.auto.search.linear.linear_program import LinearProgram, fits
 from ringbound.algorithms.auto.work import STEP
 from ringbound.algorithms.rules import fglp
 from ringbound.engine.arrays import Flags, Floats, Ints, above_minima, reduce_rows, row_entries

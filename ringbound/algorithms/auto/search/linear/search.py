@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.wide.neighbourhoods import Neighbourhoods
-from ringbound.algorithms.auto.wide.node import Node
-from ringbound.algorithms.auto.wide.proving import ROOT, Branch, Transcript
+from ringbound.algorithms.auto.search.linear.neighbourhoods import Neighbourhoods
+from ringbound.algorithms.auto.search.linear.node import Node
+from ringbound.algorithms.auto.search.linear.proving import ROOT, Branch, Transcript
 from ringbound.algorithms.expanding import on_tables
 from ringbound.algorithms.message_passing.qr import qr_plus
 from ringbound.engine.arrays import Array, Flags, Ints

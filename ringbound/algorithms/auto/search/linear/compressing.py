@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ringbound.algorithms.auto.wide.search import search
+from ringbound.algorithms.auto.search.linear.search import search
 from ringbound.engine.algebra.building import of_table
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.arrays import Flags, Ints, offsets, row_entries

@@ -5,10 +5,10 @@ import math
 from collections.abc import Generator
 from dataclasses import replace
 
-from ringbound.algorithms.auto.decomposed.mini_buckets import MiniBuckets
-from ringbound.algorithms.auto.decomposed.subtrees import PseudoTree, Subtrees, Tables
-from ringbound.algorithms.auto.outlook import Outlook
-from ringbound.algorithms.auto.preprocess.reduction import in_order
+from ringbound.algorithms.auto.presolve.reduction import in_order
+from ringbound.algorithms.auto.search.and_or.mini_buckets import MiniBuckets
+from ringbound.algorithms.auto.search.and_or.subtrees import PseudoTree, Subtrees, Tables
+from ringbound.algorithms.auto.search.best_first import Forecast
 from ringbound.algorithms.auto.work import CHECKABLE, READ, STEP, Stage, Task, Work, network_like, network_with
 from ringbound.errors import TooLargeError
 
@@ -22,7 +22,7 @@ def guided_search(stage: Stage) -> Task:
         return
     while stage.order is None or stage.amounts is None:
         yield Work(0)
-    outlook, limit, room = Outlook(stage), _FIRST_LIMIT, stage.memory * 1e6 / 16
+    forecast, limit, room = Forecast(stage), _FIRST_LIMIT, stage.memory * 1e6 / 16
     room = min(room, CHECKABLE) if stage.net.certify else room
     plan = functools.lru_cache(1)(functools.partial(MiniBuckets, stage.part))  # the larger one is mostly the next
     while True:
@@ -38,20 +38,20 @@ def guided_search(stage: Stage) -> Task:
         yield from stage.until_spent(building)
         is_last = next_size > room or minis.is_exact
         effort = math.inf if is_last else building * _SEARCH_OVER_BUILDING
-        is_solved = yield from _on(stage, tree, minis, outlook, building, effort)
-        if is_solved or is_last or outlook.is_bleak:
+        is_solved = yield from _on(stage, tree, minis, forecast, building, effort)
+        if is_solved or is_last or forecast.is_too_slow:
             return
         limit *= 4
 
 
 def _on(
-    stage: Stage, tree: PseudoTree, minis: MiniBuckets, outlook: Outlook, building: float, effort: float
+    stage: Stage, tree: PseudoTree, minis: MiniBuckets, forecast: Forecast, building: float, effort: float
 ) -> Generator[Work, None, bool]:
     """Search under rising budgets, each meant to take thrice the last one's effort. Returns whether it is done."""
     standing, amounts = stage.standing, stage.amounts
     net = network_like(stage.net, stage.part) if amounts is None else network_with(stage.net, amounts)
     root, assignment, pool = minis.run(net)
-    yield Work(building, assignment, root, hope=outlook.hope(building, root.cost))
+    yield Work(building, assignment, root, priority=forecast.priority(building, root.cost))
     buckets = {v: [t for mini in own for t in (*mini.inputs, mini.message)] for v, own in minis.buckets.items()}
     subtrees = Subtrees(stage, tree, Tables(pool, minis.starts, minis.scopes, buckets))
     arguments = functools.partial(subtrees.steps, stage.part, [*minis.clusters().values()] if root.proof else [])
@@ -61,10 +61,10 @@ def _on(
         if not subtrees.floor[tree.top] < enough:
             return True
         step, spent = max(step or enough / 32, standing.step), 0.0
-        budget = max(subtrees.floor[tree.top], outlook.reached - root.cost) + step
+        budget = max(subtrees.floor[tree.top], forecast.reached - root.cost) + step
         budget = budget if budget < budget + step < enough else enough
         for each in subtrees.search(tree.top, budget):
-            yield Work(each, hope=outlook.hope(each))
+            yield Work(each, priority=forecast.priority(each))
             if (spent := spent + each) > 2 * effort:
                 return False
         if subtrees.is_full:
@@ -72,7 +72,7 @@ def _on(
         cost, solution = root.cost + float(subtrees.floor[tree.top]), subtrees.solution()
         proof = root.proof and in_order(root.proof.steps, functools.partial(arguments, cost - root.cost))
         bound = replace(root, cost=cost, extra_terms=3 * root.extra_terms, proof=proof)
-        yield Work(1, solution, bound, hope=outlook.hope(0, cost))
+        yield Work(1, solution, bound, priority=forecast.priority(0, cost))
         if solution is not None or budget == enough:
             return True
         step *= min(2, max(0.5, math.log(3) / math.log(1.01 + spent / before))) if before else 2

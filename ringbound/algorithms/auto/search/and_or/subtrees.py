@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.auto.arguing import argument, in_batches
-from ringbound.algorithms.auto.decomposed import and_or
+from ringbound.algorithms.auto.costs import argument, in_batches
+from ringbound.algorithms.auto.search.and_or import depth_first
 from ringbound.algorithms.auto.work import READ, STEP, Stage
 from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.problem.part import Part
@@ -68,11 +68,11 @@ class Subtrees:
         own_strides = [along.pop(variable, 0) for variable, along in strides]
         widths = np.diff(tree.context_start)
         self._most_rows = min(
-            stage.memory * 1e6 / 4 / 8 / (and_or.KEY + tree.words), MAX_RECORDS / 4 if keeps_all else math.inf
+            stage.memory * 1e6 / 4 / 8 / (depth_first.KEY + tree.words), MAX_RECORDS / 4 if keeps_all else math.inf
         )
-        cache = np.zeros((and_or.KEY + tree.words) << (bits := 9), np.int64)
+        cache = np.zeros((depth_first.KEY + tree.words) << (bits := 9), np.int64)
         self.floor = np.zeros(tree.top + 1)
-        self._search = and_or.AndOr(
+        self._search = depth_first.AndOr(
             size=np.array(tree.sizes),
             value_start=offsets(tree.sizes),
             parent=np.array(tree.parents),
@@ -91,10 +91,10 @@ class Subtrees:
             pool=tables.pool,
             floor=self.floor,
             key=np.zeros(tree.words, np.int64),
-            assignment=np.full(tree.top + 1, and_or.ABSENT),
+            assignment=np.full(tree.top + 1, depth_first.ABSENT),
             costs=np.zeros(sum(tree.sizes)),
-            frames=np.zeros(and_or.FRAME * (tree.top + 1), np.int64),
-            sums=np.zeros(and_or.SUMS * (tree.top + 1)),
+            frames=np.zeros(depth_first.FRAME * (tree.top + 1), np.int64),
+            sums=np.zeros(depth_first.SUMS * (tree.top + 1)),
             registers=np.array([0, 0, 0, 0, bits, tree.words]),
             cache=cache,
             cached_costs=cache.view(np.float64),
@@ -105,40 +105,47 @@ class Subtrees:
 
         No ancestor may have been searched before.
         """
-        search, outcome = self._search, and_or.PAUSED
-        search.registers[[and_or.TOP, and_or.CURRENT]] = variable, -1
-        search.frames[and_or.FRAME * variable + and_or.CHOSEN] = -1
-        search.sums[and_or.SUMS * variable + and_or.KNOWN] = self.floor[variable]
-        while outcome == and_or.PAUSED:
-            outcome = and_or.explore.compiled(search, float(budget), int(STEP / READ))
-            if outcome == and_or.FULL and 4 << search.registers[and_or.HASH_BITS] <= self._most_rows:
-                search, outcome = self._grown(), and_or.PAUSED
-            yield STEP / 100 + READ * int(search.registers[and_or.EFFORT])
-        self.floor[variable], self.is_full = search.sums[and_or.SUMS * variable + and_or.KNOWN], outcome == and_or.FULL
+        search, outcome = self._search, depth_first.PAUSED
+        search.registers[[depth_first.TOP, depth_first.CURRENT]] = variable, -1
+        search.frames[depth_first.FRAME * variable + depth_first.CHOSEN] = -1
+        search.sums[depth_first.SUMS * variable + depth_first.KNOWN] = self.floor[variable]
+        while outcome == depth_first.PAUSED:
+            outcome = depth_first.explore.compiled(search, float(budget), int(STEP / READ))
+            if outcome == depth_first.FULL and 4 << search.registers[depth_first.HASH_BITS] <= self._most_rows:
+                search, outcome = self._grown(), depth_first.PAUSED
+            yield STEP / 100 + READ * int(search.registers[depth_first.EFFORT])
+        self.floor[variable], self.is_full = (
+            search.sums[depth_first.SUMS * variable + depth_first.KNOWN],
+            outcome == depth_first.FULL,
+        )
 
-    def _grown(self) -> and_or.AndOr:
+    def _grown(self) -> depth_first.AndOr:
         old, cache = self._search.cache, np.zeros(4 * len(self._search.cache), np.int64)
         self._search = self._search._replace(cache=cache, cached_costs=cache.view(np.float64))
-        self._search.registers[and_or.HASH_BITS] += 2
-        and_or.refill.compiled(self._search, old)
+        self._search.registers[depth_first.HASH_BITS] += 2
+        depth_first.refill.compiled(self._search, old)
         return self._search
 
     def solution(self) -> Ints | None:
         """The optimum, if the search of the top has found one under its budget."""
         search, top = self._search, self.tree.top
-        if self.is_full or search.registers[and_or.TOP] != top or search.frames[and_or.FRAME * top + and_or.CHOSEN] < 0:
+        if (
+            self.is_full
+            or search.registers[depth_first.TOP] != top
+            or search.frames[depth_first.FRAME * top + depth_first.CHOSEN] < 0
+        ):
             return None
-        and_or.read_solution.compiled(search, np.array(self.tree.order[::-1]))
+        depth_first.read_solution.compiled(search, np.array(self.tree.order[::-1]))
         return search.assignment[:top].copy()
 
     def steps(self, part: Part, regions: Sequence[Region] | None, reach: float) -> list[Step]:
         """That these regions, or else the part's factors, hold the floors, which come to at most `reach`."""
-        tree, rows = self.tree, self._search.cache.reshape(-1, and_or.KEY + self.tree.words)
-        used = np.flatnonzero(rows[:, and_or.TAG])
+        tree, rows = self.tree, self._search.cache.reshape(-1, depth_first.KEY + self.tree.words)
+        used = np.flatnonzero(rows[:, depth_first.TAG])
         rank = np.append(np.argsort(tree.order), tree.top).astype(np.min_scalar_type(tree.top))
-        ranks = rank[(rows[used, and_or.TAG] >> 32) - 1]
+        ranks = rank[(rows[used, depth_first.TAG] >> 32) - 1]
         by_rank = np.argsort(ranks, kind="stable")[: np.count_nonzero(ranks < tree.top)]
-        records = in_batches(ranks[by_rank], *rows[used[by_rank], and_or.KEY :].T)
+        records = in_batches(ranks[by_rank], *rows[used[by_rank], depth_first.KEY :].T)
         scale = 2.0 ** min(58 - math.frexp(reach)[1], 1000)
         return [argument("contexts", part, scale, {"order": tree.order}, records, regions)]
 

@@ -5,7 +5,7 @@ consistency), towards lower-numbered variables (directional), and towards a vari
 in all its binary factors (existential). A binary factor is dropped once one of its variables has a single value.
 """
 
-from ringbound.algorithms.auto.branch_and_bound.state import (
+from ringbound.algorithms.auto.search.edac.state import (
     BOUND,
     COSTS,
     CULPRIT,

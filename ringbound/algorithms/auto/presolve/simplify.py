@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.algorithms.auto.preprocess.reduction import Reduction, in_order, of_variables
+from ringbound.algorithms.auto.presolve.reduction import Reduction, in_order, of_variables
 from ringbound.engine.algebra.elimination import eliminate
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine

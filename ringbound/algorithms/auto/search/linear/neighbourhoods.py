@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ringbound.algorithms.auto.wide.node import Node
+from ringbound.algorithms.auto.search.linear.node import Node
 from ringbound.engine.arrays import Flags, Floats, Ints, row_of_entry
 from ringbound.engine.patterns.totals import dual_bound
 

@@ -1,0 +1,1 @@
+"""Exact searches, which raise the bound as they go."""
