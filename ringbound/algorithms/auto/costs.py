@@ -60,7 +60,8 @@ class IntegerCosts:
         ceiling = min(2 * worst + step or 1, 2 * max(0.0, known - self.trivial) + step)
         finest = finest if step else math.inf
         self.scale = 2.0 ** math.floor(math.log2(min(largest / max(ceiling + reach, 1e-280), finest)))
-        self.top, self._top_holds_all = math.ceil(ceiling * self.scale) + 1, ceiling > 2 * worst
+        impossible = math.ceil(2 * worst * self.scale) + len(starts) if ceiling > 2 * worst else math.inf
+        self.top, self._top_holds_all = int(min(math.ceil(ceiling * self.scale) + 1, impossible)), ceiling > 2 * worst
         whole = np.where(allowed, np.floor(np.minimum(excess, ceiling) * self.scale), np.inf)
         self.tables, self.unary = np.split(whole, [len(tables)])
 

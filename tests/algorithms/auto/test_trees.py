@@ -134,3 +134,16 @@ def test_a_search_on_whole_costs_that_doubles_round_is_certified():
 def test_unary_factors_that_cancel_add_up_exactly():
     unary = [[2.0**60] * 2, [0, 130], [-(2.0**60)] * 2, [200, 0]]
     assert network(Problem.from_tables([2], [((0,), table) for table in unary])).unary.tolist() == [200, 130]
+
+
+@pytest.mark.parametrize("method", [guided_search, russian_dolls])
+@pytest.mark.parametrize("seed", range(3))
+def test_infeasibility_beside_costs_is_certified(method, seed):
+    # Seven variables that must all differ over six values.
+    rng = np.random.default_rng(seed)
+    pairs = itertools.combinations(range(7), 2)
+    tables = [(pair, np.where(np.eye(6), np.inf, rng.integers(10, size=(6, 6)))) for pair in pairs]
+    stage = staged(problem := Problem.from_tables([6] * 7, tables))
+    stage.order = list(range(7))
+    verdict = certify(driven(problem, stage.standing.assignment, followed(stage, method(stage))[-1]))
+    assert (verdict.status, verdict.remarks) == ("infeasible", ())

@@ -70,7 +70,7 @@ class Forecast:
     def priority(self, effort: float, bound: float = -math.inf) -> float:
         """Enter a step, and give the search its priority in the race."""
         standing, spent = self._standing, self._efforts[-1] + effort
-        bound = self.reached = max(self.reached, bound)
+        bound = self.reached = max(self.reached, float(bound))
         if bound == -math.inf:
             return 1.0
         self._efforts.append(spent)

@@ -146,6 +146,9 @@ class Subtrees:
         ranks = rank[(rows[used, depth_first.TAG] >> 32) - 1]
         by_rank = np.argsort(ranks, kind="stable")[: np.count_nonzero(ranks < tree.top)]
         records = in_batches(ranks[by_rank], *rows[used[by_rank], depth_first.KEY :].T)
+        if math.isinf(reach):  # no assignment is allowed, which shows only on a scale that holds every finite sum
+            pool = self._search.pool
+            reach = 2 * float(np.abs(pool[np.isfinite(pool)]).max(initial=0)) * len(self._search.term_table)
         scale = 2.0 ** min(58 - math.frexp(reach)[1], 1000)
         return [argument("contexts", part, scale, {"order": tree.order}, records, regions)]
 
