@@ -173,7 +173,7 @@ def test_a_run_that_kills_its_worker_fails_alone(place, own_registry):
     def fatal(net):
         yield os._exit(1)
 
-    found = compare("random:4", ["fatal", "dsa", "mgm"], jobs=2, jobs_on=place, **QUICK)
+    found = compare(generators.random(4), ["fatal", "dsa", "mgm"], jobs=2, jobs_on=place, **QUICK)
     errors = {run.algorithm: run.error for run in found.runs}
     assert "process died" in errors.pop("fatal") and errors == {"dsa": None, "mgm": None}
 
