@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -35,6 +36,15 @@ class Halo:
 
     outgoing: list[tuple[int, Ints]]
     incoming: list[tuple[int, Ints]]
+
+    @cached_property
+    def halves(self) -> tuple["Halo", "Halo"]:
+        """An exchange along the first only sends, and one along the second only waits."""
+        return Halo(self.outgoing, []), Halo([], self.incoming)
+
+    @cached_property
+    def reversed(self) -> "Halo":
+        return Halo(self.incoming, self.outgoing)
 
 
 class Link(Protocol):

@@ -7,16 +7,18 @@ travel in which order, so a message holds nothing but the entries.
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Flags, Ints, offsets, spans
+from ringbound.engine.arrays import Array, Flags, Ints, groups, offsets, spans
 from ringbound.engine.link import Halo
 from ringbound.engine.network import Network, planned
 
 # How an array is laid out: one number or one vector, for each variable or for each edge.
 Shape = Literal["variable", "variable vector", "edge", "edge vector"]
+# A generator that yields the arguments of an exchange in each cycle, and goes on once that has been made.
+Activity = Iterator[tuple[str, Array, Halo]]
 
 _BETWEEN_CHECKS = 50_000  # variables visited between looks at the clock
 
@@ -68,11 +70,44 @@ class Bundle:
         self._halo = Halo(*([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places))
 
     def exchange(self, net: Network, kind: str, *arrays: Array) -> None:
+        for exchange in self.cycle(kind, *arrays):
+            net.link.exchange(*exchange)
+
+    def cycle(self, kind: str, *arrays: Array) -> Activity:
+        """The same exchange, as a part of an activity."""
         for which, positions, stretch in self._moves[0]:
             self._buffer[stretch] = arrays[which][positions]
-        net.link.exchange(kind, self._buffer, self._halo)
+        yield kind, self._buffer, self._halo
         for which, positions, stretch in self._moves[1]:
             arrays[which][positions] = self._buffer[stretch]
+
+
+def side_by_side(net: Network, *activities: Activity) -> None:
+    """Run activities that do not depend on each other in the same cycles: all of them send before any waits."""
+    for exchanges in itertools.zip_longest(*activities):
+        net.clock.check()
+        for half in () if net.link.alone else (0, 1):
+            for kind, array, halo in filter(None, exchanges):
+                net.link.exchange(kind, array, halo.halves[half])
+
+
+def halo_between(me: int, senders: Ints, receivers: Ints, starts: Ints, lengths: Ints) -> Halo:
+    """For stretches of an array that each go from one host to another. Both list them, in the same order."""
+
+    def by_host(here: Ints, there: Ints) -> list[tuple[int, Ints]]:
+        rows = np.flatnonzero((here == me) & (there != me))
+        return [
+            (int(there[some[0]]), spans(starts[some], lengths[some])) for some in map(rows.take, groups(there[rows]))
+        ]
+
+    return Halo(by_host(senders, receivers), by_host(receivers, senders))
+
+
+def swap(net: Network, kind: str, message: Callable[[int], Any]) -> list[Any]:
+    """Send every neighbouring host its `message`, and give theirs in the order of `part.neighbours`."""
+    for host in net.part.neighbours:
+        net.link.send(host, kind, message(host))
+    return [net.link.receive(host, kind) for host in net.part.neighbours]
 
 
 def visit(net: Network, stages: list[Stage], step: Callable[[Ints], object], kind: str, array: Array) -> None:

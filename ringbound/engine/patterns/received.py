@@ -32,6 +32,12 @@ def row(array: Any, dtype: Any, length: int | None = None) -> Array:
     return array  # type: ignore[no-any-return]
 
 
+def matrix(array: Any, width: int, least: int = 0) -> Ints:
+    """Rows of so many indices each."""
+    require(isinstance(array, np.ndarray) and array.shape[1:] == (width,), "it holds rows of the wrong length")
+    return indices(array.ravel(), least=least).reshape(-1, width)
+
+
 def indices(array: Any, length: int | None = None, least: int = 0, end: int | Ints = _BEYOND_ANY) -> Ints:
     checked = row(array, np.int64, length)
     require(((checked >= least) & (checked < end)).all(), "it holds an index or a size out of range")

@@ -86,11 +86,38 @@ class Argument(NamedTuple):
     records: Sequence[Sequence[Array]] = ()
 
 
-Step = Move | Remove | Dominated | Argument
+class Clique(NamedTuple):
+    """If t of some values are taken, so are at least mt - m(m + 1)/2 of their pairs, where m is the `share`.
+
+    So `amount` comes off the entry of every two members, in the first table over just their two variables. Each member
+    gets m times the amount, and all values of the first member's variable lose m(m + 1)/2 times it. The `members` are
+    pairs of a variable and a value, in rising order.
+    """
+
+    members: tuple[tuple[int, int], ...]
+    share: int
+    amount: float
+
+
+class Restart(NamedTuple):
+    """Every region holds again what it started with. Values that variables have lost stay lost."""
+
+
+Step = Move | Remove | Dominated | Argument | Clique | Restart
 Block = Callable[[], Iterable[tuple[tuple[int, ...], Step]]]
 
 # The first number of a step's sorting key.
 REMOVALS, AMOUNTS, TREE = range(3)
+CLUSTERS_PER_LEADER = 2**16
+
+
+class Unique(tuple[int, ...]):
+    """A sorting key that names one step. Each host whose regions the step touches lists it, and it is taken once."""
+
+
+def cluster_key(leader: int, number: int) -> int:
+    """The key of one of the clusters that a variable leads, and whose regions its host therefore has."""
+    return VARIABLE - 1 - (leader * CLUSTERS_PER_LEADER + number)
 
 
 @dataclass(frozen=True)
@@ -108,4 +135,7 @@ class Proof:
         return Proof(self.blocks + other.blocks, self.expanded or other.expanded)
 
     def steps(self) -> list[Step]:
-        return [step for _, step in sorted((pair for block in self.blocks for pair in block()), key=lambda p: p[0])]
+        pairs = sorted((pair for block in self.blocks for pair in block()), key=lambda pair: pair[0])
+        return [
+            step for k, (key, step) in enumerate(pairs) if not (k and type(key) is Unique and key == pairs[k - 1][0])
+        ]

@@ -1,6 +1,7 @@
 """A problem's regions as tables of integers, and the steps that move amounts between them or forbid entries."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
@@ -160,6 +161,39 @@ class Regions:
             if self._allows(witness, region, np.ravel((removed & (table < self.limit)).any(others))):
                 raise Refuted(f"removes entries of {region} that {witness} allows")
         self.forbid(region, removed)
+
+    def cut(self, variables: list[int], values: list[int], share: int, amount: int) -> None:
+        """Where t members are taken, the sum changes by the amount times -(t - m)(t - m - 1)/2, which is at most 0."""
+        members = list(zip(variables, values, strict=True))
+        for (one, a), (other, b) in itertools.combinations(members, 2):
+            if one != other:
+                if (one, other) not in self._first_tables:
+                    raise Refuted(f"has a clique with the variables {one} and {other}, which no table joins")
+                self._raise(f"f{self._first_tables[one, other]}", {one: a, other: b}, -amount)
+        for variable, value in members:
+            self._raise(f"v{variable}", {variable: value}, share * amount)
+        self._raise(f"v{variables[0]}", {}, -share * (share + 1) // 2 * amount)
+
+    @functools.cached_property
+    def _first_tables(self) -> dict[tuple[int, ...], int]:
+        return {tuple(scope): f for f, scope in reversed(list(enumerate(self.layout.tables))) if len(scope) == 2}
+
+    def _raise(self, region: str, values: dict[int, int], amount: int) -> None:
+        """Add an amount to the entries that have these values."""
+        self.reach[region] += abs(amount)
+        if self.reach[region] >= self.limit:
+            raise TooNarrow
+        chosen = [self.alive[v] == values[v] for v in self.scopes[region] if v in values]
+        self.table(region)[(slice(None), *np.ix_(*chosen))] += amount
+        self.changed.add(region)
+
+    def restart(self) -> None:
+        """A solution under the target has only alive values, and the original tables add up to its cost."""
+        fresh = Regions(self.costs, self.layout, self.certificate, self.target, self.limit.bit_length())
+        for variable, values in enumerate(self.alive):
+            fresh.table(f"v{variable}")
+            fresh.forbid(f"v{variable}", ~np.isin(fresh.alive[variable], values))
+        vars(self).update(vars(fresh))
 
     def level(self, regions: list[str], gain: int) -> None:
         """Replace regions by their minima and a gain, which together they have been shown to reach."""

@@ -39,7 +39,7 @@ def lower_bound(
 
 
 def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
-    allowance, dominance = Allowance(), None
+    allowance, dominance, dominated = Allowance(), None, False
     for number, (action, *given), records in _with_records(steps):
         if regions.emptied:
             break
@@ -47,8 +47,14 @@ def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
             if action == "dominate":
                 dominance = dominance if dominance and dominance.region == given[0] else Dominance(regions, given[0])
                 dominance.remove(*given[1:])
+                dominated = True
                 continue
             dominance = None
+            if action == "restart" and dominated:  # the assignment that stands in for a solution may cost more
+                raise Refuted("restarts after dominance")
+            if action in ("clique", "restart"):
+                (regions.cut if action == "clique" else regions.restart)(*given)
+                continue
             if action in ARGUMENTS:
                 _argue(regions, action, given[0], records, allowance)
                 continue

@@ -21,6 +21,7 @@ from ringbound.verify.certificates.packed import count_of
 from ringbound.verify.certificates.refusals import Damaged, are_indices, are_rising, insist
 
 _MAX_AXES = 60  # an array has at most 64
+_MEMBERS, _RESTARTS = 64, 16
 _STEP = 'must be ["move", SOURCE, TARGET] with an optional amount, or ["remove", REGION, ENTRIES] and optional witness'
 _SUBPROBLEM_KEYS = ("variables", "values", "factors", "ratio")
 
@@ -30,6 +31,8 @@ Scopes = dict[str, list[int]]
 def version_of(step: Any) -> int:
     """The first version that has a step of this kind."""
     kind = step[0] if type(step) is list and step and type(step[0]) is str else None
+    if kind in ("clique", "restart"):
+        return 4
     return 2 if kind in ("dominate", "search") else 3 if kind == "records" or kind in ARGUMENTS else 1
 
 
@@ -63,7 +66,7 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
         raise Damaged("expanded", f"the diagrams as tables would pass the limit of {MAX_EXPANDED_ENTRIES:,} entries")
     sizes, scopes = layout.sizes, _scopes(certificate, layout)
     arcs = {f"d{number}": len(layers.weights) for number, layers in enumerate(problem.layers)}
-    clusters, work, records, argued, previous = ClusterSizes(sizes), 0.0, 0, 0, None
+    clusters, work, records, argued, restarts, previous = ClusterSizes(sizes), 0.0, 0, 0, 0, None
     for number, step in enumerate(certificate.steps, 1):
         place, regions = f"step {number}", []
         if not 1 < version_of(step) <= certificate.version:
@@ -71,6 +74,11 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
         elif step[0] == "dominate":
             _require_dominance(step, place, scopes, sizes)
             clusters.remove_values(scopes[step[1]][0], step[2:3])
+        elif step[0] == "clique":
+            _require_clique(step, place, sizes)
+        elif step[0] == "restart":
+            restarts += 1
+            insist(len(step) == 1 and restarts <= _RESTARTS, place, f'must be ["restart"], at most {_RESTARTS} times')
         elif step[0] == "records":
             insist(previous == "records" or previous in ARGUMENTS, place, "records must follow an argument")
             counts = set(map(count_of, step[1:]))
@@ -138,6 +146,15 @@ def _require_dominance(step: list[Any], place: str, scopes: Scopes, sizes: list[
         place,
         'must be ["dominate", VARIABLE, VALUE, BETTER]',
     )
+
+
+def _require_clique(step: list[Any], place: str, sizes: list[int]) -> None:
+    fits = len(step) == 5 and are_indices(step[1], len(sizes)) and are_indices(step[2], math.inf)
+    fits = fits and 0 < len(step[1]) == len(step[2]) <= _MEMBERS and are_indices(step[3:], math.inf)
+    members = list(zip(step[1], step[2], strict=True)) if fits else []
+    fits = fits and all(value < sizes[variable] for variable, value in members) and members == sorted(set(members))
+    form = f'["clique", VARIABLES, VALUES, SHARE, AMOUNT] with up to {_MEMBERS} members in rising order'
+    insist(fits and step[3] <= len(members), place, f"must be {form}, no larger a share, and no negative amount")
 
 
 def _require_argument(step: list[Any], place: str, scopes: Scopes, sizes: list[int], arcs: dict[str, int]) -> int:

@@ -17,10 +17,12 @@ from ringbound.engine.problem.proof import (
     MAX_CLUSTER_WORK,
     VARIABLE,
     Argument,
+    Clique,
     Dominated,
     Move,
     Region,
     Remove,
+    Restart,
     Step,
 )
 from ringbound.engine.problem.result import Result
@@ -99,7 +101,7 @@ def _at_best_scale(
         certificate = _with_steps(blank, layout, steps, scale, result.problem.units.decimals)
         # The lowest that will do, so that earlier releases can read whatever needs nothing newer.
         version = max([2 if result.problem.diagrams else 1, *map(version_of, certificate.steps)])
-        certificate = replace(certificate, version=3 if any(isinstance(step, Argument) for step in steps) else version)
+        certificate = replace(certificate, version=max(version, 3 * any(isinstance(s, Argument) for s in steps)))
         try:
             best = certificate, proved(costs, certificate)
         except (Refuted, Damaged) as fault:
@@ -159,6 +161,8 @@ def _regions(step: Step) -> list[Region]:
         return [Region((step.variable,))]
     if isinstance(step, Argument):
         return list(step.factors)
+    if isinstance(step, Clique | Restart):
+        return [Region((variable,)) for variable, _ in getattr(step, "members", ())]
     return [step.region] if step.witness is None else [step.region, step.witness]
 
 
@@ -198,7 +202,8 @@ def _within_limits(layout: Layout, steps: list[Step], most_entries: int) -> tupl
 def _scales(costs: ExactCosts, steps: list[Step], work: float) -> Iterator[int]:
     """A scale that is likely to do and to fit in 64 bits, and then one that loses nothing of note."""
     amounts = [step.amount for step in steps if isinstance(step, Move) and step.amount is not None]
-    moved = np.abs(np.concatenate([np.zeros(0), *amounts]))
+    cuts = [step.amount * k for step in steps if isinstance(step, Clique) for k in (1, len(step.members) ** 2)]
+    moved = np.abs(np.concatenate([cuts, *amounts]))
     moved = moved[np.isfinite(moved)]
     # The engine's unit of cost is a whole number of these.
     exact = math.lcm(costs.denominator, 10**costs.problem.units.decimals)
@@ -248,6 +253,11 @@ def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: in
             about = {"variables": list(step.variables), "values": [own.tolist() for own in step.values]}
             evidence = {key: packed(it) if isinstance(it, np.ndarray) else it for key, it in step.evidence.items()}
             return [step.kind, about | {"factors": names, "ratio": list(ratio)} | evidence]
+        if isinstance(step, Clique):
+            members = map(list, zip(*step.members, strict=True))
+            return ["clique", *members, step.share, *_whole(np.array([step.amount]), places)]
+        if isinstance(step, Restart):
+            return ["restart"]
         if isinstance(step, Remove):
             return ["remove", names[0], step.entries.tolist(), *names[1:]]
         return ["move", *names] if step.amount is None else ["move", *names, _whole(step.amount, places)]

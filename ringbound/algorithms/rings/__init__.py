@@ -1,0 +1,1 @@
+"""`rings`: agents that come close to the central solver, and prove their bound."""

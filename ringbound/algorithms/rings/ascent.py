@@ -1,0 +1,117 @@
+"""The bound: one smoothed ascent over stars, rings and clique cuts, and the plain minima that it leaves."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ringbound.algorithms.rings.cliques import Cuts
+from ringbound.algorithms.rings.cycles import HOPS, Rings
+from ringbound.algorithms.rings.smoothing import TEMPERATURE
+from ringbound.algorithms.rings.stars import step_at_stars
+from ringbound.algorithms.rings.surroundings import NOWHERE, look_around, pair_tables
+from ringbound.algorithms.rings.team import Team
+from ringbound.engine.arrays import Floats, offsets, read_only, spans
+from ringbound.engine.jit.sums import Sum, add, amounts_size, precise_sum
+from ringbound.engine.link import Halo
+from ringbound.engine.network import Network
+from ringbound.engine.patterns.exchange import Activity, Bundle, halo_between, whole_halo
+from ringbound.engine.patterns.totals import own_edges, site_totals
+from ringbound.engine.problem.graph import Graph
+from ringbound.engine.problem.part import Part
+from ringbound.engine.problem.proof import AMOUNTS, Move, Proof, Step, Unique
+
+STEP = 2 * HOPS  # cycles, in which a ring hears from its factors and they from it
+_BUDGET, _GROWTH = 3000, 600  # entries of one leader's rings, which travel in every step; and of its new ones
+_LEAST_PROMISE, _LEAST_VIOLATION = 0.05, 0.05  # of a ring, in temperatures; and of a cut, in pairs
+_STAR_MOMENTUM, _RING_MOMENTUM, _CUT_MOMENTUM = 0.2, 0.9, 0.7
+_CUT_STEP = 1.0
+
+
+class Ascent:
+    """It takes the network over, and goes on from its amounts. Its costs lose what rings and cuts hold."""
+
+    def __init__(self, net: Network, team: Team) -> None:
+        part, pairs = net.part, pair_tables(net)
+        others = np.setdiff1d(np.arange(part.table_count), pairs)
+        shared, which = np.unique(net.graph.table_start[others], return_inverse=True)
+        sizes = np.zeros(len(shared), np.int64)
+        np.maximum.at(sizes, which, part.table_sizes[others])
+        sizes, table_start = np.append(part.table_sizes[pairs], sizes), net.graph.table_start.copy()
+        self._tables = net.tables[spans(np.append(table_start[pairs], shared), sizes)]
+        starts = offsets(sizes)
+        table_start[pairs], table_start[others] = starts[: len(pairs)], starts[len(pairs) + which]
+        net.graph, net.tables = net.graph._replace(table_start=table_start), read_only(self._tables.view())
+
+        self.net, self.team, self.graph = net, team, Graph(*net.graph[: len(Graph._fields)])
+        self._changing = slice(starts[len(pairs)])
+        self.rings, self.cuts, self._round = Rings(net, self.graph, self._changing), Cuts(net, self.graph), 0
+        ends = part.host[net.graph.edge_variable[net.graph.scope_start[pairs, None] + np.arange(2)]]
+        self._pairs = pairs, ends
+        with net.link.setting_up():
+            self.rings.add(NOWHERE, 0, 0, 0.0)
+            self.cuts.renew(NOWHERE, 0.0, 0.0, 0)
+
+    def tighten(self, temperature: float) -> None:
+        """Add the rings and the cuts that promise most at this temperature."""
+        around = look_around(self.net, self._round)
+        self.rings.add(around, _BUDGET, _GROWTH, _LEAST_PROMISE * temperature)
+        self.cuts.renew(around, temperature, _LEAST_VIOLATION, self._round)
+        self._round += 1
+
+    def cool(self, temperatures: Floats) -> Activity:
+        """A step at the rings for each temperature. While their rows travel, stars and cuts take steps of their own."""
+        net, rings, cuts, part = self.net, self.rings, self.cuts, self.net.part
+        at_stars, at_rings = np.array([0, _STAR_MOMENTUM, _CUT_STEP, _CUT_MOMENTUM]), np.array([0, _RING_MOMENTUM])
+        amounts = net.moved, net.moved.copy(), net.held, np.empty(len(net.moved))
+        sizes = part.table_sizes[: part.table_count]
+        stars = step_at_stars.bound(self.graph, sizes, net.tables, net.unary, part.own_variables, *amounts, at_stars)
+        marginalize, average = rings.steps(at_rings)
+        report, decide, apply = cuts.steps(rings.left, self._tables[self._changing], at_stars)
+        bundles = self._bundles()
+        apply()
+        for at_stars[TEMPERATURE] in temperatures:
+            at_rings[TEMPERATURE] = at_stars[TEMPERATURE]
+            marginalize()
+            for cycle, bundle in enumerate(bundles):
+                (decide if cycle % 2 else report)()
+                (average if cycle == HOPS else stars)()
+                yield from bundle.cycle("ascent", net.moved, rings.relay.rows, rings.left, cuts.reports, cuts.amounts)
+                if cycle % 2:
+                    apply()
+
+    def _bundles(self) -> list[Bundle]:
+        net, (pairs, ends), nothing = self.net, self._pairs, Halo([], [])
+        tables = halo_between(net.part.me, *ends.T, self.graph.table_start[pairs], net.part.table_sizes[pairs])
+        return [
+            Bundle(
+                nothing if cycle == HOPS else whole_halo(net, "edge vector"),
+                hop,
+                tables if cycle == HOPS and self._round else nothing,
+                *((nothing, self.cuts.downwards) if cycle % 2 else (self.cuts.upwards, nothing)),
+            )
+            for cycle, hop in enumerate([*self.rings.relay.outwards, *self.rings.relay.inwards])
+        ]
+
+    def share(self) -> tuple[Sum, Sum, int]:
+        """This host's sum of minima; the size of the amounts behind it; and the most terms that they add to a sum."""
+        net, part = self.net, self.net.part
+        minima = site_totals(net, part.own_variables, part.own_factors, net.moved), self.rings.minima(), [part.constant]
+        size = add(*amounts_size(net.graph.edge_start, own_edges(net), net.moved), 0.0)
+        size = precise_sum(np.concatenate([size, self.rings.size(), self.cuts.sizes()]))
+        return precise_sum(np.concatenate(minima)), size, self.rings.most_terms + 2 * self.cuts.most_terms
+
+    def proof(self) -> Proof | None:
+        if not self.net.certify:
+            return None
+        at_stars = Proof((functools.partial(_edge_steps, self.net.part, self.net.moved.copy()),))
+        return self.net.removals + at_stars + self.cuts.proof() + self.rings.proof()
+
+
+def _edge_steps(part: Part, moved: Floats) -> Iterator[tuple[tuple[int, ...], Step]]:
+    graph = part.graph
+    touched = part.owned[graph.edge_variable] | np.isin(graph.edge_factor, part.own_factors)
+    for edge in np.flatnonzero(touched).tolist():
+        variable, factor = part.edge_regions(edge)
+        if (amount := part.edge_vector(moved, edge).table).any():
+            yield Unique((AMOUNTS, -1, factor.key, *variable.scope)), Move(variable, factor, amount)
