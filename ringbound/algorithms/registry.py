@@ -24,6 +24,8 @@ F = TypeVar("F", bound=Callable[..., Iterator[Progress]])
 
 # What an algorithm's bound is: none at all, never tighter than the local polytope's, any true bound, or the optimum.
 Guarantee = Literal["none", "local polytope", "bound", "exact"]
+# Whether it can start from the amounts that its network holds; and "nearby", also on the region round some changes.
+Resumes = Literal["no", "whole", "nearby"]
 RUNTIMES = ("local", "agents", "dask")
 # What an algorithm needs of a semiring.
 ORDER = ("better",)
@@ -46,6 +48,7 @@ class Algorithm:
     needs: tuple[str, ...] = SUMS
     wide: bool = False  # it takes diagrams as they are; the others get them expanded into small tables
     neighbours_only: bool = False  # it sends nothing farther, apart from totals, and so needs no routes
+    resumes: Resumes = "no"
 
     @property
     def summary(self) -> str:
@@ -110,6 +113,7 @@ def algorithm(
     needs: tuple[str, ...] = SUMS,
     wide: bool = False,
     neighbours_only: bool = False,
+    resumes: Resumes = "no",
 ) -> Callable[[F], F]:
     """Register a generator function as an algorithm."""
 
@@ -117,7 +121,7 @@ def algorithm(
         # Built-in modules are imported late, and must not displace a user's algorithm of the same name.
         if name.lower() not in _registered or not _is_ours(function):
             _registered[name.lower()] = Algorithm(
-                name.lower(), function, guarantee, runtimes, needs, wide, neighbours_only
+                name.lower(), function, guarantee, runtimes, needs, wide, neighbours_only, resumes
             )
         return function
 

@@ -1,12 +1,13 @@
 """What an algorithm runs on: one host's part of the problem, its link to the others, and the amounts moved so far."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
+from ringbound.engine.arrays import Floats
 from ringbound.engine.clock import Clock
 from ringbound.engine.clusters import Clusters
 from ringbound.engine.jit.kernel import Kernel
@@ -59,9 +60,13 @@ class Network:
         self.moved = np.full(self.graph.edge_start[-1], self.semiring.one, self.semiring.dtype)
         self.scratch = np.empty(max(3 * self.part.largest_domain, len(self.unary)), self.semiring.dtype)
         self.clusters: Clusters | None = None
+        self.cluster_starts: Mapping[
+            tuple[int, ...], Floats
+        ] = {}  # earlier amounts, for if these factors are clustered
         self.removals = Proof()
         self.removal_rounds = 0
         self.sweeps = 0
+        self.resumed = False  # whether `moved` started with an earlier run's amounts
         self.replicated: str | None = None  # user's code that several hosts have run on copies of the same amounts
         self.notes: list[str] = []
         self.plans: dict[Any, Any] = {}

@@ -64,6 +64,7 @@ class Progress(NamedTuple):
         return cls(positions, cost, Bound(as_cost, moved=problem.constraint_count * largest_cost(problem)))
 
     amounts: Array | None = None
+    pieces: tuple[tuple[int, Any], ...] = ()  # the amounts of hosts in other processes, on their way to the result
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.driver import DEFAULT_SECONDS, Driver, Limits, Run
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.amounts import Amounts
 from ringbound.engine.problem.bounds import NOT_ASKED
 from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.problem.expansion import expanded
@@ -29,6 +30,7 @@ from ringbound.errors import UsageError
 from ringbound.semiring import Semiring
 from ringbound.solving.guarantees import with_guarantees
 from ringbound.solving.plans import Start, plan_of
+from ringbound.solving.resuming import Resuming, fits
 
 
 class Options(TypedDict, total=False):
@@ -60,6 +62,7 @@ def solve(problem: Problem, algorithm: str | Rule | None = None, **options: Unpa
       agents or Dask): the run stops at the first one met, and without any after 10 s.
     - `seed`, `threads` (default: all cores), `runtime` ("local", "agents", "dask", or a configured runtime).
     - `initial`: the plan in force, as an assignment or an earlier result. It is given up only for a better one.
+      A result also brings the amounts that its run moved, even if the problem has changed since.
     - `switch_cost`, `max_changes`: what each variable costs that differs from that plan, and how many may differ.
     - `certify`: keep the proof of the bound, from which a certificate is made.
     - `semiring`: how entries are combined and compared, such as "min-max". Default: the problem's own sum.
@@ -94,7 +97,7 @@ def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any)
         problem, notes = _posed(plan, find_runtime(options.get("runtime", "local"))[0]), notes + more
     driver = functools.partial(_driver, algorithm=algorithm, held=plan is not None)
     if best is None and not relax:
-        run: Run = driver(problem, notes=notes, **options)
+        run: Run = driver(problem, notes=notes, earlier=getattr(initial, "amounts", None), **options)
     else:
         run = _inquiry(problem, driver, best, notes, options)
     if plan is not None:
@@ -194,6 +197,7 @@ def _driver(
     algorithm: str | Rule | None,
     held: bool,
     notes: Sequence[str] = (),
+    earlier: Amounts | None = None,
     parameters: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -231,6 +235,11 @@ def _driver(
     )
     settings = replace(settings, neighbours_only=chosen.neighbours_only)
     program = chosen.program(parameters or {})
+    if earlier is not None and not fits(earlier, problem):
+        notes, earlier = [*notes, "The earlier result's amounts are for another objective, and are not used."], None
+    resuming = Resuming(chosen, earlier, limits.iterations)
+    if chosen.resumes != "no" and problem.units.semiring.additive and type(problem) is Problem:  # and not stored parts
+        run = functools.partial(resuming.run, run)
     if problem.diagrams and not chosen.wide:
         progress = without_hidden(problem, run(expanded(problem), program, settings))
     else:
@@ -238,6 +247,7 @@ def _driver(
     if held and chosen.values(parameters or {}).get("best") is False:
         notes, held = [*notes, "With best=false the result may be worse than the initial plan."], False
     driver = Driver(problem, chosen.name, with_guarantees(problem, progress), limits, settings.clock, notes)
+    driver.amendments.append(resuming.with_amounts)
     if not certify:
         driver.amendments.append(functools.partial(replace, unproved=NOT_ASKED))
     if held and problem.initial is not None:

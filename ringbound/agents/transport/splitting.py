@@ -92,4 +92,5 @@ def stitch(shares: Sequence[Progress], ids: Ints, own: Ints | slice = _ALL) -> P
         bound = replace(bound, proof=Proof(tuple(block for proof in proofs for block in proof.blocks)))
     note = next((share.note for share in shares if share.note), None)
     beliefs = first.beliefs and {variable: row for share in shares for variable, row in (share.beliefs or {}).items()}
-    return first._replace(assignment=assignment, bound=bound, note=note, beliefs=beliefs)
+    pieces = tuple(piece for share in shares for piece in share.pieces)
+    return first._replace(assignment=assignment, pieces=pieces, bound=bound, note=note, beliefs=beliefs)

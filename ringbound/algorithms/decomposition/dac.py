@@ -19,6 +19,7 @@ from ringbound.algorithms.decomposition.subgradient import (
     ascend,
     largest_spread,
     multipliers_after,
+    shortened,
     squared_norm,
     subgradient,
     subgradient_step,
@@ -40,12 +41,12 @@ from ringbound.engine.rules.definition import Formula
 from ringbound.engine.runtime import Progress
 
 
-@algorithm("dacsa", guarantee="local polytope")
+@algorithm("dacsa", guarantee="local polytope", resumes="nearby")
 def dacsa(
     net: Network, *, pi: float = 2.0, patience: int = 5, formula: Formula = subgradient_step
 ) -> Iterator[Progress]:
     """A reconstruction of DaCSA: subgradient steps, as in deqed-a, make overlapping stars agree."""
-    steps, stars = GapSteps(pi, patience, largest_spread(net)), Stars(net)
+    steps, stars = GapSteps(shortened(net, pi), patience, largest_spread(net)), Stars(net)
     note_replicated(net, formula)
     while True:
         centres = stars.solve()
@@ -57,7 +58,7 @@ def dacsa(
         ascend(gradient, formula, length)
 
 
-@algorithm("eu-dac", guarantee="local polytope")
+@algorithm("eu-dac", guarantee="local polytope", resumes="nearby")
 def eu_dac(net: Network) -> Iterator[Progress]:
     """A reconstruction of EU-DaC: overlapping stars even out their marginals, and the bound never loosens."""
     stars = Stars(net)
@@ -100,6 +101,7 @@ class Stars:
         self._value_slot = row_entries(graph.value_start, shares.edge_variable)
         self._slot_arity = np.repeat(self._arity, np.diff(shares.edge_start))
         self._multipliers, self._messages = net.moved[self._edge_slot], np.zeros(len(self._edge_slot))
+        self._multipliers[self._centre_slots[np.isfinite(self._multipliers[self._centre_slots])]] = 0  # only copies pay
         # A star has as many members as its centre has appearances in all stars.
         self._members = 1.0 + reduce_rows(np.add, (arity - 1)[graph.incident], graph.incident_start, 0)
         with net.link.setting_up():

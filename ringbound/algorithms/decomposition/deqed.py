@@ -16,6 +16,7 @@ from ringbound.algorithms.decomposition.subgradient import (
     ascend,
     diminishing,
     largest_spread,
+    shortened,
     squared_norm,
     subgradient_step,
 )
@@ -30,7 +31,7 @@ from ringbound.engine.runtime import Progress
 Decoder = Literal["plain", "marginal"]
 
 
-@algorithm("deqed-m", guarantee="none", wide=True)
+@algorithm("deqed-m", guarantee="none", wide=True, resumes="whole")
 def deqed_m(
     net: Network,
     *,
@@ -49,7 +50,7 @@ def deqed_m(
     """
     require_range("snapshot", snapshot, 0)
     require_range("memory", memory, 0)
-    lengths, decomposition = diminishing(step, halve_every), Decomposition(net, grouped, memory)
+    lengths, decomposition = diminishing(shortened(net, step), halve_every), Decomposition(net, grouped, memory)
     for cycle, length in enumerate(lengths, 1):
         solved = decomposition.solve()
         bound = decomposition.bound(solved) if snapshot and cycle % snapshot == 0 else None
@@ -62,7 +63,7 @@ def deqed_m(
         ascend(solved.gradient, formula, length * largest_spread(net))
 
 
-@algorithm("deqed-a", guarantee="bound", wide=True)
+@algorithm("deqed-a", guarantee="bound", wide=True, resumes="nearby")
 def deqed_a(
     net: Network,
     *,
@@ -78,7 +79,10 @@ def deqed_a(
     `pi` scales the steps, and is halved after `patience` cycles without a better bound.
     """
     require_range("memory", memory, 0)
-    steps, decomposition = GapSteps(pi, patience, largest_spread(net)), Decomposition(net, grouped, memory)
+    steps, decomposition = (
+        GapSteps(shortened(net, pi), patience, largest_spread(net)),
+        Decomposition(net, grouped, memory),
+    )
     while True:
         solved = decomposition.solve()
         bound, norm = decomposition.bound(solved), squared_norm(net, solved.gradient)

@@ -94,6 +94,11 @@ def largest_spread(net: Network) -> float:
     return net.link.total("scale", max(float((high - low).max(initial=0)) for low, high in ranges), max) or 1.0
 
 
+def shortened(net: Network, step: float) -> float:
+    """The first steps of a cold start would undo an earlier run's multipliers."""
+    return step / 8 if net.resumed and 0 < step <= 1000 else step
+
+
 def diminishing(step: float, halve_every: int) -> Iterator[float]:
     """Lengths that start at `step` and are halved every so many cycles. They need no communication."""
     _require_factor("step", step)

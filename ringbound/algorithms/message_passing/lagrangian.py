@@ -29,9 +29,11 @@ def relaxation(rule: Rule) -> Algorithm:
     lagrangian.__doc__ = rule.function.__doc__
     needs = (*ORDER, "divide")
     if rule.site == "cluster":
-        return Algorithm(rule.name, lagrangian, "bound", ("local",), needs)
-    return Algorithm(rule.name, lagrangian, "local polytope", RUNTIMES, needs, wide=True)
+        return Algorithm(rule.name, lagrangian, "bound", ("local",), needs, resumes="whole")
+    return Algorithm(rule.name, lagrangian, "local polytope", RUNTIMES, needs, wide=True, resumes="nearby")
 
 
 for _name in ("msd", "fglp", "mplp", "mplp++", "trw-s"):
-    algorithm(_name, guarantee="local polytope", needs=SHARES, wide=True)(relaxation(RULES[_name]).function)
+    algorithm(_name, guarantee="local polytope", needs=SHARES, wide=True, resumes="nearby")(
+        relaxation(RULES[_name]).function
+    )

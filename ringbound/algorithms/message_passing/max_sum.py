@@ -38,7 +38,7 @@ def to_factor(variable: Table, other_factors: list[Table]) -> Table:
     return combine(variable, *(marginalize(factor, onto=variable) for factor in other_factors))
 
 
-@algorithm("max-sum", guarantee="none", needs=ORDER, wide=True)
+@algorithm("max-sum", guarantee="none", needs=ORDER, wide=True, resumes="whole")
 def max_sum(
     net: Network,
     *,

@@ -25,7 +25,7 @@ def take_all(variable: Table, factors: list[Table]) -> list[Table]:
     return [factor - factor for factor in factors]
 
 
-@algorithm("qr", guarantee="local polytope", needs=SHARES, wide=True)
+@algorithm("qr", guarantee="local polytope", needs=SHARES, wide=True, resumes="nearby")
 def qr(
     net: Network, *, rule: Rule | str = "fglp", formula: Formula = upwards, **parameters: float
 ) -> Iterator[Progress]:
@@ -39,7 +39,7 @@ def qr(
         yield Progress(assignment, total_cost(net, assignment), at_least_untouched(solved.bound))
 
 
-@algorithm("qr+", guarantee="local polytope", needs=SHARES, wide=True)
+@algorithm("qr+", guarantee="local polytope", needs=SHARES, wide=True, resumes="nearby")
 def qr_plus(
     net: Network, *, rule: Rule | str = "fglp", formula: Formula = upwards, **parameters: float
 ) -> Iterator[Progress]:

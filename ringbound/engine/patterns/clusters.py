@@ -46,8 +46,16 @@ def add_clusters(net: Network, member_start: Ints, members: Ints) -> None:
             net.part, starts, np.concatenate([old.members, members]), old.base, net.clock, net.threads
         )
         net.clusters.moved[: len(old.moved)] = old.moved
+    if net.cluster_starts:
+        _take_earlier_amounts(net, net.clusters, first=len(net.clusters.member_start) - len(member_start))
     net.tables = net.clusters.tables()
     propagate_through_clusters(net)
+
+
+def _take_earlier_amounts(net: Network, clusters: Clusters, first: int) -> None:
+    factors, starts = net.part.factor_ids[clusters.members].tolist(), clusters.link_start.tolist()
+    for begin, end in itertools.pairwise(clusters.member_start[first:].tolist()):
+        clusters.moved[starts[begin] : starts[end]] = net.cluster_starts.get(tuple(factors[begin:end]), 0)
 
 
 def propagate_through_clusters(net: Network) -> None:

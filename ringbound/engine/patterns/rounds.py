@@ -76,10 +76,13 @@ def _streamed(net: Network, rule: Rule, priced_on: Network | None) -> Iterator[t
     make_consistent(net)
     stream, constant = Stream(net.part, rule, net.unary, net.held, net.moved, net.threads), float(net.part.constant)
     stream.sweep(net.sweeps)
-    while True:
-        values, net.sweeps = stream.values.copy(), net.sweeps + 1
-        cost = stream.sweep(net.sweeps)
-        if priced_on is net:
-            yield values, rounded(*add(*cost, constant))
-        else:
-            yield values, None if priced_on is None else total_cost(priced_on, values)
+    try:
+        while True:
+            values, net.sweeps = stream.values.copy(), net.sweeps + 1
+            cost = stream.sweep(net.sweeps)
+            if priced_on is net:
+                yield values, rounded(*add(*cost, constant))
+            else:
+                yield values, None if priced_on is None else total_cost(priced_on, values)
+    finally:  # for a later run to start from
+        net.moved[:] = stream.moved()[: len(net.moved)]

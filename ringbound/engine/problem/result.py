@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from ringbound.engine.arrays import Ints
 from ringbound.engine.display import as_html, as_text, number, outwards, preview, rounded
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.amounts import Amounts
 from ringbound.engine.problem.definition import Sense
 from ringbound.engine.problem.plan import Plan
 from ringbound.engine.problem.proof import Proof
@@ -68,6 +69,7 @@ class Result:
     violations: tuple[str, ...] | None = None
     violations_bound: int | None = None
     plan: Plan | None = None
+    amounts: Amounts | None = None  # for a later run to start from
     unproved: str | None = None  # why `proof` does not reach the bound
 
     @property

@@ -67,6 +67,7 @@ class Stream:
         tables = singles if (singles == tables).all() else tables
 
         self.values, self._numbers = np.zeros(count, np.int64), rule.numbers(0)
+        self._amounts = amounts.reshape(-1, 2 * size, LANES)
         self._passes, self._settlings = list[Callable[[], None]](), list[Callable[[], Sum]]()
         has_unary = bool(part.unary.any())
         one_pass, settle = _pass(rule, size, bool(finite), tables is singles), _settle.over(MIN_SUM, size)
@@ -86,6 +87,10 @@ class Stream:
         for other in others:
             high, low = add(high, low + other[1], other[0])
         return high, low
+
+    def moved(self) -> Floats:
+        """The amounts as a vector per edge, followed by those of the factors that fill the last vector."""
+        return self._amounts.transpose(0, 2, 1).ravel()
 
 
 def _shares(count: int, threads: int) -> list[tuple[int, int]]:
