@@ -1,5 +1,6 @@
 """Starting from an earlier result's amounts."""
 
+import itertools
 import json
 from dataclasses import replace
 
@@ -125,3 +126,22 @@ def test_amounts_go_to_the_hosts_and_come_back(runtime):
     for each in ("local", runtime, "local"):
         result = solve(problem, "fglp", iterations=1, initial=result, runtime=each)
     assert result.bound == solve(problem, "fglp", iterations=3).bound > solve(problem, "fglp", iterations=2).bound
+
+
+@pytest.mark.parametrize("kind", ["clusters", "cuts"])
+def test_rings_takes_up_its_rings_and_cuts(kind):
+    def problem(count, reverse=False):
+        pairs = list(itertools.combinations(range(5), 2))[: 10 if kind == "cuts" else 8] + [(4, 5)] * (count > 5)
+        tables = [(pair, np.eye(3 if kind == "cuts" else 2) * (10 + pair[0])) for pair in pairs]
+        return Problem.from_tables([len(tables[0][1])] * count, tables[:: -1 if reverse else 1])
+
+    earlier, changed = solve(problem(5), "rings", iterations=3), problem(6, reverse=True)
+    assert len(getattr(earlier.amounts.pieces[0], kind)[-1])
+    options = {"iterations": 1, "initial": earlier, "certify": True}
+    here, there = solve(changed, "rings", **options), solve(changed, "rings", runtime="agents", **options)
+    assert solve(changed, "rings", iterations=1).bound < here.bound == there.bound <= solve(changed, "gdl").value
+    assert certify(there).bound >= there.bound
+    assert (
+        solve(changed, "rings", iterations=1, initial=there).bound
+        == solve(changed, "rings", iterations=1, initial=here).bound
+    )

@@ -1,18 +1,18 @@
 """What an algorithm runs on: one host's part of the problem, its link to the others, and the amounts moved so far."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 
-from ringbound.engine.arrays import Floats
 from ringbound.engine.clock import Clock
 from ringbound.engine.clusters import Clusters
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.link import Alone, Link
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.amounts import CutAmounts, KeptClusters
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import Proof
 
@@ -60,9 +60,8 @@ class Network:
         self.moved = np.full(self.graph.edge_start[-1], self.semiring.one, self.semiring.dtype)
         self.scratch = np.empty(max(3 * self.part.largest_domain, len(self.unary)), self.semiring.dtype)
         self.clusters: Clusters | None = None
-        self.cluster_starts: Mapping[
-            tuple[int, ...], Floats
-        ] = {}  # earlier amounts, for if these factors are clustered
+        self.earlier_clusters: KeptClusters | None = None  # of the same algorithm's last run, on the whole problem
+        self.earlier_cuts: CutAmounts | None = None
         self.removals = Proof()
         self.removal_rounds = 0
         self.sweeps = 0

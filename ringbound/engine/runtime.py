@@ -11,6 +11,7 @@ from ringbound.engine.link import Alone
 from ringbound.engine.link import RunFailed as RunFailed
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.amounts import Piece
 from ringbound.engine.problem.bounds import Bound, largest_cost
 from ringbound.engine.problem.part import Part
 from ringbound.errors import UsageError
@@ -63,8 +64,10 @@ class Progress(NamedTuple):
             as_cost = units.sign * float(bound) * 10**units.decimals
         return cls(positions, cost, Bound(as_cost, moved=problem.constraint_count * largest_cost(problem)))
 
-    amounts: Array | None = None
-    pieces: tuple[tuple[int, Any], ...] = ()  # the amounts of hosts in other processes, on their way to the result
+    amounts: Array | Piece | None = None
+    pieces: tuple[
+        tuple[int, tuple[Piece, int]], ...
+    ] = ()  # the amounts of hosts in other processes, on their way to the result
 
 
 @dataclass(frozen=True)

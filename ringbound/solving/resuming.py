@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from ringbound.engine.arrays import Flags, Floats, Ints, row_entries
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.region import Region, start_from
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.amounts import Amounts, Matching, Piece, Scopes
+from ringbound.engine.problem.amounts import Amounts, ClusterAmounts, CutAmounts, KeptClusters, Matching, Piece, Scopes
 from ringbound.engine.problem.result import Result
 from ringbound.engine.runtime import Program, Progress, Runtime, Settings
 
@@ -31,7 +31,8 @@ class _Start(NamedTuple):
 
     moved: Floats
     factor_start: Ints
-    clusters: Mapping[tuple[int, ...], Floats]
+    clusters: KeptClusters | None
+    cuts: CutAmounts | None
     sweeps: int
     plan: Ints | None
     region: Ints
@@ -74,13 +75,17 @@ def fits(amounts: Amounts, problem: Problem) -> bool:
 def _start(earlier: Amounts, problem: Problem, algorithm: Algorithm) -> _Start:
     matching, same = Matching(earlier.problem, problem), earlier.algorithm == algorithm.name
     moved, region, regions = matching.carried(earlier.joined(matching.old)), np.empty(0, np.int64), 0
-    held = (piece.clusters for piece in earlier.pieces if piece.clusters)
-    clusters = {factors: amounts for each in held for factors, amounts in matching.carried_clusters(*each).items()}
+    of_clusters = [piece.clusters for piece in earlier.pieces if same and piece.clusters]
+    of_cuts = [piece.cuts for piece in earlier.pieces if same and piece.cuts]
+    clusters = matching.carried_clusters(of_clusters) if of_clusters else None
+    cuts = matching.carried_cuts(of_cuts) if of_cuts else None
     if same and algorithm.resumes == "nearby" and not clusters and problem.initial is not None:
         region, regions = _regions(matching.new, matching.changed() | (problem.initial < 0))
     plan = problem.initial
     feasible = bool(regions and plan is not None and (plan >= 0).all() and math.isfinite(problem.evaluate(plan)))
-    return _Start(moved, matching.new.factor_start, clusters, earlier.sweeps * same, plan, region, regions, feasible)
+    return _Start(
+        moved, matching.new.factor_start, clusters, cuts, earlier.sweeps * same, plan, region, regions, feasible
+    )
 
 
 def _regions(scopes: Scopes, near: Flags) -> tuple[Ints, int]:
@@ -101,17 +106,19 @@ class _Hosts:
     def __init__(self, iterations: int | None, distant: bool = False) -> None:
         self.iterations, self.distant = iterations, distant
         self.nets: dict[int, Network] = {}
-        self.preferred: dict[int, Floats] = {}
+        self.preferred: dict[int, Floats | Piece] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Hosts, (self.iterations, True)
 
     def piece(self, host: int, copy: bool) -> tuple[Piece, int]:
         net, kept = self.nets[host], np.copy if copy else np.asarray
-        piece = Piece(net.part.own_ids, net.part.factor_ids, kept(self.preferred.get(host, net.moved)))
+        if isinstance(moved := self.preferred.get(host, net.moved), Piece):
+            return moved, net.sweeps
+        piece = Piece(net.part.own_ids, net.part.factor_ids, kept(moved))
         if (clusters := net.clusters) and host not in self.preferred:
             members = net.part.factor_ids[clusters.members]
-            piece = piece._replace(clusters=(clusters.member_start, members, kept(clusters.moved)))
+            piece = piece._replace(clusters=ClusterAmounts(clusters.member_start, members, kept(clusters.moved)))
         return piece, net.sweeps
 
 
@@ -137,7 +144,8 @@ class _AtHost(NamedTuple):
 
     def _resumed(self, net: Network, start: _Start) -> Iterator[Progress]:
         start_from(net, start.moved[row_entries(start.factor_start, net.part.factor_ids)])
-        net.sweeps, net.cluster_starts, ids = start.sweeps, start.clusters, net.part.variable_ids
+        net.earlier_clusters, net.earlier_cuts = start.clusters, start.cuts
+        net.sweeps, ids = start.sweeps, net.part.variable_ids
         feasible = start.feasible
         for number in range(start.regions):
             assert start.plan is not None

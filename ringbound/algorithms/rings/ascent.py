@@ -7,6 +7,7 @@ import numpy as np
 
 from ringbound.algorithms.rings.cliques import Cuts
 from ringbound.algorithms.rings.cycles import HOPS, Rings
+from ringbound.algorithms.rings.resuming import earlier_cuts, earlier_rings, kept_cuts
 from ringbound.algorithms.rings.smoothing import TEMPERATURE
 from ringbound.algorithms.rings.stars import step_at_stars
 from ringbound.algorithms.rings.surroundings import NOWHERE, look_around, pair_tables
@@ -17,6 +18,7 @@ from ringbound.engine.link import Halo
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.exchange import Activity, Bundle, halo_between, whole_halo
 from ringbound.engine.patterns.totals import own_edges, site_totals
+from ringbound.engine.problem.amounts import Piece
 from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import AMOUNTS, Move, Proof, Step, Unique
@@ -49,7 +51,13 @@ class Ascent:
         ends = part.host[net.graph.edge_variable[net.graph.scope_start[pairs, None] + np.arange(2)]]
         self._pairs = pairs, ends
         with net.link.setting_up():
-            self.rings.add(NOWHERE, 0, 0, 0.0)
+            if net.earlier_clusters is None or net.earlier_cuts is None:
+                self.rings.add(NOWHERE, 0, 0, 0.0)
+            else:
+                self.rings.resume(*earlier_rings(net, net.earlier_clusters))
+                net.link.exchange("ascent", self.rings.left, self._of_tables())
+                self.cuts.rows, self.cuts.amounts = earlier_cuts(net, net.earlier_cuts)
+                self._round = 1
             self.cuts.renew(NOWHERE, 0.0, 0.0, 0)
 
     def tighten(self, temperature: float) -> None:
@@ -80,9 +88,12 @@ class Ascent:
                 if cycle % 2:
                     apply()
 
+    def _of_tables(self) -> Halo:
+        part, (pairs, ends) = self.net.part, self._pairs
+        return halo_between(part.me, *ends.T, self.graph.table_start[pairs], part.table_sizes[pairs])
+
     def _bundles(self) -> list[Bundle]:
-        net, (pairs, ends), nothing = self.net, self._pairs, Halo([], [])
-        tables = halo_between(net.part.me, *ends.T, self.graph.table_start[pairs], net.part.table_sizes[pairs])
+        net, tables, nothing = self.net, self._of_tables(), Halo([], [])
         return [
             Bundle(
                 nothing if cycle == HOPS else whole_halo(net, "edge vector"),
@@ -100,6 +111,11 @@ class Ascent:
         size = add(*amounts_size(net.graph.edge_start, own_edges(net), net.moved), 0.0)
         size = precise_sum(np.concatenate([size, self.rings.size(), self.cuts.sizes()]))
         return precise_sum(np.concatenate(minima)), size, self.rings.most_terms + 2 * self.cuts.most_terms
+
+    def kept(self) -> Piece:
+        """What a later run starts from."""
+        net, cuts = self.net, kept_cuts(self.net, self.cuts.rows, self.cuts.amounts)
+        return Piece(net.part.own_ids, net.part.factor_ids, net.moved.copy(), self.rings.kept(), cuts)
 
     def proof(self) -> Proof | None:
         if not self.net.certify:

@@ -29,7 +29,7 @@ from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.proof import AMOUNTS, Clique, Proof, Step, Unique
 
 LARGEST = 20  # members of a cut
-_BITS = 5  # a member is 1 + its value, plus its variable shifted by so many bits; 0 is none
+BITS = 5  # a member is 1 + its value, plus its variable shifted by so many bits; 0 is none
 _MOST_VALUES = 320  # that a variable looks at to grow cliques
 _FAINT = 12.0  # so many temperatures above the minimum, an entry has no chance
 _CHANCE, _CROWD, _PAIRS, _PAIRS_CROWD, _REPORT = range(5)  # what a member reports
@@ -69,12 +69,12 @@ class Cuts:
         self._lay_out()
 
     def _variables(self, rows: Ints) -> Ints:
-        return self.net.part.variable_ids.searchsorted((rows[:, :-1] - 1) >> _BITS)
+        return self.net.part.variable_ids.searchsorted((rows[:, :-1] - 1) >> BITS)
 
     def _lay_out(self) -> None:
         part, graph, members, count = self.net.part, self.graph, self.rows[:, :-1], len(self.graph.size)
         cut, place = np.nonzero(members)
-        ids, values = np.divmod(members[cut, place] - 1, 1 << _BITS)
+        ids, values = np.divmod(members[cut, place] - 1, 1 << BITS)
         received.require(np.isin(ids, part.variable_ids).all(), "it holds a cut with an unknown variable")
         variables, starts = part.variable_ids.searchsorted(ids), offsets(np.bincount(cut, minlength=len(members)))
         received.indices(values, end=graph.size[variables])
@@ -126,7 +126,7 @@ class Cuts:
 
 def _cut_steps(rows: Ints, amounts: Floats) -> Iterator[tuple[tuple[int, ...], Step]]:
     for row, amount in zip(rows.tolist(), amounts.tolist(), strict=True):
-        members = tuple(divmod(member - 1, 1 << _BITS) for member in row[:-1] if member)
+        members = tuple(divmod(member - 1, 1 << BITS) for member in row[:-1] if member)
         yield Unique((AMOUNTS, 0, *row)), Clique(members, row[-1], amount)
 
 
@@ -246,11 +246,11 @@ def _violated(around: Surroundings, leaders: Ints, temperature: float, enough: f
             if values + s.size[variable] <= _MOST_VALUES:
                 near[variables], offset[variable] = variable, values
                 for value in range(s.size[variable]):
-                    names[values + value], chance[values + value] = (s.ids[variable] << _BITS) + value + 1, 0.0
+                    names[values + value], chance[values + value] = (s.ids[variable] << BITS) + value + 1, 0.0
                 variables, values = variables + 1, values + s.size[variable]
         for a in range(values):
             for b in range(values):  # values of two variables without a table cannot be in one clique
-                together[a, b] = 0.0 if a != b and (names[a] - 1) >> _BITS == (names[b] - 1) >> _BITS else math.inf
+                together[a, b] = 0.0 if a != b and (names[a] - 1) >> BITS == (names[b] - 1) >> BITS else math.inf
         for k in range(variables):
             for arc in range(s.arc_start[near[k]], s.arc_start[near[k] + 1]):
                 here, there, columns = offset[near[k]], offset[s.target[arc]], s.size[s.target[arc]]

@@ -25,6 +25,7 @@ from ringbound.engine.jit.sums import Sum, amounts_size
 from ringbound.engine.network import Network
 from ringbound.engine.patterns import received
 from ringbound.engine.patterns.relay import Relay
+from ringbound.engine.problem.amounts import ClusterAmounts
 from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.proof import AMOUNTS, Move, Proof, Region, Step, Unique, cluster_key
 
@@ -58,6 +59,20 @@ class Rings:
         self.rows = np.concatenate([self.rows, new])
         self._sizes = np.concatenate([self._sizes, around.size[places] * inside])
         self._hosts = np.concatenate([self._hosts, around.host[places]])
+        self._open(amounts)
+
+    def resume(self, rows: Ints, sizes: Ints, hosts: Ints, amounts: Floats) -> None:
+        """Start with these rings. The factors that this host decides for give up their amounts."""
+        self.rows, self._sizes, self._hosts = rows, sizes, hosts
+        self._open(amounts)
+        np.subtract.at(self.left, spans(self.graph.table_start[self._factor_of], self.relay.lengths), self._amounts)
+
+    def kept(self) -> ClusterAmounts:
+        return ClusterAmounts(
+            offsets(self._lengths), self._labels[:, 0], self.relay.rows[: self._link_start[-1]].copy()
+        )
+
+    def _open(self, amounts: Floats) -> None:
         self._open_links()
         self.relay.rows[: len(amounts)] = amounts
         self.relay.carry(self.relay.outwards)

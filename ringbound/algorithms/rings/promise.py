@@ -16,7 +16,7 @@ FACTORS, PRICE, SIGNATURE, WIDTH = LONGEST, 2 * LONGEST, 2 * LONGEST + 1, 2 * LO
 MOST_NEW = 32  # rings of one leader in one round
 _PATHS = 1 + PASSED_ON + PASSED_ON**2 + PASSED_ON**3
 _END, _FACTOR, _STEM, _LENGTH = range(4)  # of a path, which is its stem and one more factor
-_OVERHEAD = 8  # what a link costs beside its entries
+OVERHEAD = 8  # what a link costs beside its entries
 
 
 @kernel
@@ -101,7 +101,7 @@ def _join(s: Surroundings, paths: Ints, one: int, other: int, ring: Ints) -> int
         return 0
     for k in range(length):
         signature += int(uniform(0, ring[FACTORS + k], 0) * 2**28)
-        price += _OVERHEAD + s.size[ring[k]] * s.size[ring[(k + 1) % length]]
+        price += OVERHEAD + s.size[ring[k]] * s.size[ring[(k + 1) % length]]
         inside = inside and s.agent[ring[k]] == s.agent[ring[0]]
     for k in range(1, length):
         if uniform(signature, s.ids[ring[k]], 0) <= uniform(signature, s.ids[ring[0]], 0):

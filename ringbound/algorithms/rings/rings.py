@@ -17,12 +17,12 @@ from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.runtime import Progress
 
 
-@algorithm("rings", guarantee="bound", wide=True, neighbours_only=True)
+@algorithm("rings", guarantee="bound", wide=True, neighbours_only=True, resumes="whole")
 def rings(net: Network) -> Iterator[Progress]:
     """The agents' default: a bound from stars, short cycles and cliques, and a value from moves over forests."""
     team = survey(net)
     plans, ascent = Plans(net, team), Ascent(net, team)
-    for stage in stages(team):
+    for stage in stages(team, net.sweeps):
         if stage.number:
             ascent.tighten(stage.temperatures[0])
         side_by_side(net, ascent.cool(stage.temperatures), plans.search(stage))
@@ -31,4 +31,5 @@ def rings(net: Network) -> Iterator[Progress]:
         (minima, moved, *prices), (terms,) = tally(net, [minima, moved, *plans.shares()], [terms])
         plans.keep_best(prices)
         bound = Bound(minima, moved, chained=False, extra_terms=int(terms), proof=ascent.proof())
-        yield Progress(plans.best, plans.cost, bound)
+        net.sweeps += len(stage.temperatures)
+        yield Progress(plans.best, plans.cost, bound, amounts=ascent.kept())

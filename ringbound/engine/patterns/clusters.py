@@ -18,6 +18,7 @@ from ringbound.engine.clusters import Clusters, link_regions
 from ringbound.engine.factors.table.dense import spell_out_factors
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent, propagate
+from ringbound.engine.problem.amounts import KeptClusters
 from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import REMOVALS, Move, Proof, Remove, Step
@@ -46,16 +47,20 @@ def add_clusters(net: Network, member_start: Ints, members: Ints) -> None:
             net.part, starts, np.concatenate([old.members, members]), old.base, net.clock, net.threads
         )
         net.clusters.moved[: len(old.moved)] = old.moved
-    if net.cluster_starts:
-        _take_earlier_amounts(net, net.clusters, first=len(net.clusters.member_start) - len(member_start))
+    if net.earlier_clusters is not None:
+        _take_earlier_amounts(
+            net.earlier_clusters, net.clusters, first=len(net.clusters.member_start) - len(member_start)
+        )
     net.tables = net.clusters.tables()
     propagate_through_clusters(net)
 
 
-def _take_earlier_amounts(net: Network, clusters: Clusters, first: int) -> None:
-    factors, starts = net.part.factor_ids[clusters.members].tolist(), clusters.link_start.tolist()
+def _take_earlier_amounts(kept: KeptClusters, clusters: Clusters, first: int) -> None:
+    stretches = itertools.pairwise(kept.member_start.tolist())
+    earlier = {kept.members[a:b].tobytes(): kept.moved[kept.link_start[a] : kept.link_start[b]] for a, b in stretches}
+    factors, starts = clusters.part.factor_ids[clusters.members], clusters.link_start
     for begin, end in itertools.pairwise(clusters.member_start[first:].tolist()):
-        clusters.moved[starts[begin] : starts[end]] = net.cluster_starts.get(tuple(factors[begin:end]), 0)
+        clusters.moved[starts[begin] : starts[end]] = earlier.get(factors[begin:end].tobytes(), 0)
 
 
 def propagate_through_clusters(net: Network) -> None:

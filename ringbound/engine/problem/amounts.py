@@ -3,6 +3,7 @@
 Any finite amounts give a true bound once it is recomputed from the tables, so a wrong match can only cost time.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -37,16 +38,42 @@ class Scopes:
         return reduce_rows(np.logical_or, variables[self.variable], self.start, False)
 
 
-class Piece(NamedTuple):
-    """One host's `moved`, with the problem's indices of its own variables and of all its factors.
+class ClusterAmounts(NamedTuple):
+    """Cluster `c` has the tables `members[member_start[c]:member_start[c + 1]]`, and `moved` an amount for each."""
 
-    `clusters` has the `member_start`, `members` and `moved` of its `Clusters`, with the problem's indices too.
-    """
+    member_start: Ints
+    members: Ints
+    moved: Floats
+
+
+class CutAmounts(NamedTuple):
+    """Cuts as `proof.Clique` has them. Each has a row of `variables`, filled up with -1, and one of their `values`."""
+
+    variables: Ints
+    values: Ints
+    shares: Ints
+    amounts: Floats
+
+
+class KeptClusters(NamedTuple):
+    """Clusters that a changed problem still has. Each member has its cluster, its amount's start and its two `ends`."""
+
+    member_start: Ints
+    members: Ints
+    moved: Floats
+    cluster: Ints
+    link_start: Ints
+    ends: Ints
+
+
+class Piece(NamedTuple):
+    """One host's `moved`, its own variables and all its factors, and what it leads. Indices are the problem's."""
 
     variables: Ints
     factors: Ints
     moved: Floats
-    clusters: tuple[Ints, Ints, Floats] | None = None
+    clusters: ClusterAmounts | None = None
+    cuts: CutAmounts | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,13 +170,40 @@ class Matching:
             moved = np.append(moved, 0.0)[np.where((first >= 0) & (values >= 0), first + values, -1)]
         return self._finite(moved)
 
-    def carried_clusters(self, member_start: Ints, members: Ints, moved: Floats) -> dict[tuple[int, ...], Floats]:
-        """The same for each cluster whose tables all keep their shapes, by its factors in the new problem."""
-        kept, now = np.flatnonzero(self._alike), np.full(len(self.old.arity), -1)
-        now[self.factors[kept]] = kept
-        tables = np.split(self._finite(moved), offsets(self.old.problem.table_sizes[members])[member_start[1:-1]])
-        clusters = (tuple(factors.tolist()) for factors in np.split(now[members], member_start[1:-1]))
-        return {factors: table for factors, table in zip(clusters, tables, strict=True) if -1 not in factors}
+    def carried_clusters(self, held: Sequence[ClusterAmounts]) -> KeptClusters:
+        """The same for each cluster whose tables all keep their shapes, and are the first on their two variables."""
+        counts = np.concatenate([np.diff(each.member_start) for each in held])
+        members, moved = (np.concatenate([each[k] for each in held]) for k in (1, 2))
+        new, now = self.new, np.full(len(self.old.arity), -1)
+        usable = self._pairs[1][self._alike[self._pairs[1]]]
+        now[self.factors[usable]] = usable
+        whole = reduce_rows(np.logical_and, now[members] >= 0, offsets(counts), False)
+        kept, sizes = np.repeat(whole, counts), self.old.problem.table_sizes[members]
+        starts, members = offsets(counts[whole]), now[members[kept]]
+        ends = new.variable[new.start[members, None] + np.arange(2)]
+        moved = self._finite(moved[np.repeat(kept, sizes)])
+        return KeptClusters(starts, members, moved, row_of_entry(starts), offsets(sizes[kept]), ends)
+
+    def carried_cuts(self, held: Sequence[CutAmounts]) -> CutAmounts:
+        """The same for each cut whose variables keep their values, and still have a table for every two."""
+        variables, values, shares, amounts = map(np.concatenate, zip(*held, strict=True))
+        usable, now = np.flatnonzero(~self._other_domain), np.full(self.old.problem.variable_count + 1, -1)
+        now[self.variables[usable]] = usable
+        whole, variables = ((now[variables] >= 0) == (variables >= 0)).all(axis=1), now[variables]
+        for one, other in itertools.combinations(variables.T, 2):
+            low, high = np.minimum(one, other), np.maximum(one, other)
+            asked = np.flatnonzero((low >= 0) & (low < high))
+            whole[asked] &= np.isin(low[asked] * len(self.variables) + high[asked], self._pairs[0])
+        return CutAmounts(variables[whole], values[whole], shares[whole], self._finite(amounts[whole]))
+
+    @cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        """A number for every two variables of the new problem that have a table of their own, and the first such."""
+        new = self.new
+        binary = np.flatnonzero(new.arity[: new.problem.factor_count] == 2)
+        keys = new.variable[new.start[binary]] * len(self.variables) + new.variable[new.start[binary] + 1]
+        pairs, firsts = np.unique(keys, return_index=True)
+        return pairs, binary[firsts]
 
     def _finite(self, moved: Floats) -> Floats:
         scale = 10.0 ** (self.new.problem.units.decimals - self.old.problem.units.decimals)
