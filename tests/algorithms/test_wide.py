@@ -9,9 +9,10 @@ from oracle import assert_sound, optimum
 from wide_cases import KINDS, twins
 
 from ringbound import Dask, Model, Simulator, combine, infer, marginalize, rule, solve, wide
-from ringbound.algorithms.auto.search.linear.compressing import compressed
+from ringbound.algorithms.auto.presolve.compressing import compressed
 from ringbound.algorithms.registry import algorithms
 from ringbound.engine.problem import expansion
+from ringbound.engine.problem.part import Part
 from ringbound.errors import TooLargeError
 from ringbound.studies import generators
 
@@ -153,12 +154,12 @@ def test_caps_that_come_as_tables_are_searched_as_diagrams(sense):
     for row in fits:
         model.add(cars, np.where(row, 0, model.problem().forbidden).reshape([2] * 16))
     totals, result = (prices @ choices)[fits.all(axis=0)], model.solve(iterations=999)
-    assert len(compressed(model.problem()).diagrams) == 3
+    assert len(compressed(Part.whole(model.problem())).diagrams) == 3
     assert result.status == "optimal" and result.value == pytest.approx(getattr(totals, sense)())
 
 
 def test_too_few_places_are_proved_so():
-    assert solve(generators.rostering(30, places=4), iterations=1).status == "infeasible"
+    assert solve(generators.rostering(30, places=4), iterations=2).status == "infeasible"
 
 
 def test_the_optimum_of_a_roster_is_that_of_a_matching():

@@ -9,13 +9,8 @@ from ringbound.algorithms.auto.beyond_sums import beyond_sums
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.portfolio import Portfolio
 from ringbound.algorithms.auto.race import take
-from ringbound.algorithms.auto.search.linear.compressing import on_diagrams
-from ringbound.algorithms.auto.search.linear.search import with_diagrams
-from ringbound.algorithms.auto.work import (
-    HUGE,
-    Standing,
-    Work,
-)
+from ringbound.algorithms.auto.work import HUGE, Standing, Work
+from ringbound.algorithms.expanding import on_tables
 from ringbound.algorithms.message_passing.qr import qr_plus
 from ringbound.algorithms.registry import ORDER, algorithm, require_range
 from ringbound.algorithms.rules import handshake
@@ -24,7 +19,10 @@ from ringbound.engine.patterns.decoding import best_held
 from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import dual_bound, total_cost
 from ringbound.engine.problem.bounds import Rounding
+from ringbound.engine.problem.expansion import entries_as_tables, is_small
 from ringbound.engine.runtime import Progress
+
+_ENTRIES_PER_ARC = 4  # diagrams that save less than this are better off as tables
 
 
 @algorithm("auto", guarantee="bound", runtimes=("local",), needs=ORDER, wide=True)
@@ -34,11 +32,12 @@ def auto(net: Network, *, memory: float = 2000) -> Iterator[Progress]:
     if not net.semiring.additive:
         yield from beyond_sums(net, functools.partial(auto, memory=memory), memory)
         return
-    if net.part.diagrams:
-        yield from with_diagrams(net, functools.partial(auto, memory=memory), memory)
+    diagrams = net.part.diagrams
+    if diagrams and all(is_small(d) and entries_as_tables(d) <= _ENTRIES_PER_ARC * d.arcs for d in diagrams):
+        yield from on_tables(functools.partial(auto, memory=memory), net)
         return
     assert net.problem is not None
-    rounding, first = Rounding(net.problem), next(qr_plus(net)) if len(net.part.factor_ids) <= HUGE else _one_sweep(net)
+    rounding, first = Rounding(net.problem), _first_answer(net)
     assert first.assignment is not None and first.cost is not None and first.bound is not None
     standing = Standing(
         first.assignment, first.cost, min(first.cost, rounding.cap_cutoff()), first.bound.cost, rounding.units.step
@@ -46,14 +45,16 @@ def auto(net: Network, *, memory: float = 2000) -> Iterator[Progress]:
     if (net.part.initial >= 0).any():
         take(net, standing, Work(0, np.where(net.part.initial >= 0, net.part.initial, first.assignment)))
     yield first._replace(assignment=standing.assignment, cost=standing.cost)
-    yield from on_diagrams(net, memory)
 
     for work in Portfolio(net, standing, rounding, memory, METHODS):
         cost = None if work.assignment is None else total_cost(net, work.assignment)
         yield Progress(work.assignment, cost, work.bound)
 
 
-def _one_sweep(net: Network) -> Progress:
-    sweep(net, handshake)
+def _first_answer(net: Network) -> Progress:
+    if not net.part.diagrams:
+        if len(net.part.factor_ids) <= HUGE:
+            return next(qr_plus(net))
+        sweep(net, handshake)
     assignment = best_held(net)
     return Progress(assignment, total_cost(net, assignment), dual_bound(net))

@@ -43,7 +43,7 @@ class Portfolio:
         memory: float,
         methods: Sequence[Method],
     ) -> None:
-        self.standing, self._rounding, self._memory, self._methods = standing, rounding, memory, methods
+        self.standing, self.rounding, self._memory, self._methods = standing, rounding, memory, methods
         self._net, self._reduction = net, Reduction(net.part)
         self._reported, self._has_pruned = standing.cost, False
 
@@ -58,7 +58,7 @@ class Portfolio:
             yield Work(1, bound=first)
             return
         is_large = part.largest_domain > 2 and part.table_sizes.sum() > _MANY_ENTRIES
-        if is_large and self._can_presolve() and standing.filter_at is None:
+        if is_large and self._can_presolve() and (standing.filter_at is None or not self._net.certify):
             self._reduce(without_dominated_values(part, standing.assignment, bool(standing.step)))
         while True:
             if self._can_presolve():
@@ -81,7 +81,7 @@ class Portfolio:
         """The same until the bound reaches the cutoff, for callers that have no driver to stop them."""
         for work in self:
             yield work
-            if work.bound and self._rounding.closed(self.standing.cutoff, self._rounding.safe(work.bound)):
+            if work.bound and self.rounding.closed(self.standing.cutoff, self.rounding.safe(work.bound)):
                 return
 
     def _can_presolve(self) -> bool:
@@ -108,15 +108,19 @@ class Portfolio:
         if not len(net.graph.size):
             yield Work(1, bound=dual_bound(net))
             return
-        stage, gap_at_last_try, effort_at_last_try = Stage(net, standing, self._rounding, self._memory), math.inf, 0.0
-        for work in race(stage, self._methods):
+        stage, gap_at_last_try, effort_at_last_try = (
+            Stage(net, standing, self.rounding, self._memory, self._methods),
+            math.inf,
+            0.0,
+        )
+        for work in race(stage):
             yield work
             gap = self._filter_at - stage.dual_cost
             due = gap < 0.8 * gap_at_last_try or standing.effort > 1.5 * effort_at_last_try
             if stage.roomy and stage.dual.sweeps and due and gap < math.inf:
                 gap_at_last_try, effort_at_last_try = gap, standing.effort
                 spared = standing.assignment if standing.cost <= self._filter_at else None
-                pruning = Pruning(stage.dual, self._rounding, self._filter_at, spared)
+                pruning = Pruning(stage.dual, self.rounding, self._filter_at, spared)
                 if pruning.share_left(stage.part) < _WORTH_RESTARTING:
                     yield pruning.of(stage.part)
 

@@ -1,10 +1,9 @@
 """Sharing effort among methods, by how fast each has lately been closing the gap."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ringbound.algorithms.auto.improve.moves import fuse
+from ringbound.algorithms.auto.improve.fusion import fuse
 from ringbound.algorithms.auto.work import LONGEST_STEP, MILLISECOND, STEP, Method, Stage, Standing, Takes, Task, Work
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
 from ringbound.engine.network import Network
@@ -64,16 +63,20 @@ class _Runner:
         self.seen_at = standing.effort
 
 
-def race(stage: Stage, methods: Sequence[Method]) -> Task:
+def race(stage: Stage) -> Task:
     """Update the standing in rounds, and yield each one's effort and best bound, until one is final or none is left.
 
     The two sides run at once if there are threads for it. They hear of each other only between rounds, so the number
     of threads changes no result.
     """
     kind, lasted = Takes.DIAGRAMS if stage.part.diagrams else Takes.TABLES, 0.0
-    runners = [_Runner(method, method.start(stage), method.priority) for method in methods if kind in method.takes]
+    runners = [
+        _Runner(method, method.start(stage), method.priority) for method in stage.methods if kind in method.takes
+    ]
+    # A small problem with diagrams mostly falls to its first methods, before the others have loaded their kernels.
+    patience = 10 * STEP if stage.part.diagrams else 0
     while runners := [runner for runner in runners if not runner.done]:
-        started = [runner for runner in runners if runner.method.wait <= lasted]
+        started = [runner for runner in runners if runner.method.wait + patience * bool(runner.method.wait) <= lasted]
         sides = [[runner for runner in started if runner.method.for_bound == side] for side in (True, False)]
         length = min(LONGEST_STEP, max(STEP, stage.standing.effort / 4))
         _share_out(length, sides, stage)

@@ -6,14 +6,14 @@ the same choices on every machine and with any number of threads.
 
 import enum
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Floats, Ints, offsets
+from ringbound.engine.arrays import Flags, Floats, Ints, offsets
 from ringbound.engine.factors.holdings import refresh_holdings
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent
@@ -81,16 +81,29 @@ class Standing:
         return self.cutoff - self.bound
 
 
+class LinearRoot(NamedTuple):
+    """By value: whether it is left, by how much it would raise the bound, and its share. And the amounts."""
+
+    alive: Flags
+    excess: Floats
+    weights: Floats
+    amounts: Floats
+
+
 class Stage:
     """One simplified problem, and what the methods that race on it share. `memory` is each method's, in megabytes.
 
     No method moves amounts on `net`. `dual` is the network with the best reparameterization, clusters included, and
     `dual_cost` its bound; only the methods for the bound may touch them. `amounts` is the best reparameterization that
     needs no clusters, and `amounts_cost` its bound. `proved` is the best bound of those methods that has a proof.
-    `order` is the best for eliminating the variables, if one is narrow enough.
+    `order` is the best for eliminating the variables, if one is narrow enough. `linear_root` comes from the
+    linear program, once that is solved.
     """
 
-    def __init__(self, net: Network, standing: Standing, rounding: Rounding, memory: float) -> None:
+    def __init__(
+        self, net: Network, standing: Standing, rounding: Rounding, memory: float, methods: Sequence["Method"] = ()
+    ) -> None:
+        self.methods = methods
         self.net, self.part, self.standing, self.rounding, self.memory = net, net.part, standing, rounding, memory
         self.huge, self.roomy = len(net.part.factor_ids) > HUGE, can_copy_tables(net.part, memory)
         self.dual = net if self.huge else network_like(net, net.part)
@@ -99,6 +112,7 @@ class Stage:
         self.amounts_cost = -math.inf
         self.proved = Bound(-math.inf)
         self.order: list[int] | None = None
+        self.linear_root: LinearRoot | None = None
 
     @cached_property
     def forbids(self) -> bool:

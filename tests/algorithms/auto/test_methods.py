@@ -14,12 +14,10 @@ from ringbound import Problem, solve
 from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
 from ringbound.algorithms.auto.bounds.ascent import Ascent, dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
-from ringbound.algorithms.auto.bounds.polytope import Polytope
-from ringbound.algorithms.auto.bounds.simplex import simplex
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
 from ringbound.algorithms.auto.improve.annealing import Annealer, annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
-from ringbound.algorithms.auto.improve.neighbourhoods import exact_neighbourhoods
+from ringbound.algorithms.auto.improve.neighbourhoods import eliminated_neighbourhoods, searched_neighbourhoods
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.presolve.dominance import without_dominated_values
 from ringbound.algorithms.auto.presolve.pruning import Pruning
@@ -27,12 +25,13 @@ from ringbound.algorithms.auto.presolve.reduction import without_fixed_partners,
 from ringbound.algorithms.auto.presolve.simplify import simplify
 from ringbound.algorithms.auto.race import race
 from ringbound.algorithms.auto.search.and_or.mini_buckets import MiniBuckets
-from ringbound.algorithms.auto.search.edac.neighbourhoods import bounded_neighbourhoods
 from ringbound.algorithms.auto.search.edac.search import best_first_search, search
+from ringbound.algorithms.auto.search.linear.node import LinearNode
+from ringbound.algorithms.auto.search.linear.program import LinearProgram
 from ringbound.algorithms.auto.work import Method, Work
 from ringbound.engine.clock import Clock
 from ringbound.engine.patterns.junction import collect, junction_tree, tree_bound
-from ringbound.engine.patterns.totals import total_cost
+from ringbound.engine.patterns.totals import dual_bound, total_cost
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.part import Part
 from ringbound.studies import generators
@@ -49,6 +48,12 @@ def solved_through(problem, reduction):
     totals, decode = collect(net, tree)
     bound = tree_bound(net, tree, totals)
     return judged(problem, reduction.expand(decode()), replace(bound, proof=reduction.lift(bound.proof)))
+
+
+def root_of_program(stage):
+    node = LinearNode(network(stage.part), program := LinearProgram(stage.part))
+    list(itertools.chain(program.write(), node.relax()))
+    return dual_bound(node.net)
 
 
 def with_functions(problem, seed):
@@ -178,13 +183,13 @@ def test_the_bound_of_an_unfinished_search_rises_and_is_certified(seeds, monkeyp
 
 
 @pytest.mark.parametrize("seeds", [SEEDS, pytest.param(range(36, 1000), marks=pytest.mark.slow)])
-def test_simplex_reaches_the_bound_of_the_independent_lp_and_fglp_stays_under_it(seeds):
+def test_the_program_reaches_the_bound_of_the_independent_lp_and_fglp_stays_under_it(seeds):
     for seed in seeds:
         problem = tangled(seed)
         if optimum(problem) is None:
             continue
         stage, relaxed = staged(problem), solve_lp(problem).bound
-        (bound,) = followed(stage, simplex(stage))
+        bound = root_of_program(stage)
         assert problem.units.value(bound.cost) == pytest.approx(relaxed, abs=1e-6), seed
         judged(problem, stage.standing.assignment, bound)
         weaker = followed(stage, fglp_sweeps(stage), 2)[-1]
@@ -212,7 +217,7 @@ def test_a_search_too_large_to_certify_gives_the_best_proof_that_fits(monkeypatc
         proved.append(verdict.bound)
     assert proved[0] < proved[1] < proved[2] == optimum(problem)
     monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_RECORDS", 1)
-    stage.proved = followed(stage, simplex(stage))[0]
+    stage.proved = root_of_program(stage)
     assert certify(result).bound == math.ceil(solve_lp(problem).bound - 1e-6)
 
 
@@ -242,8 +247,11 @@ def warehouses(seed, sites=4, clients=5):
 
 
 def test_values_that_a_factor_treats_alike_share_their_columns():
-    # Each site and client: closed and elsewhere, open and elsewhere, open and here.
-    assert len(Polytope(Part.whole(warehouses(0))).costs) == (4 * 2 + 5 * 4) + 4 * 5 * 3
+    # Each site and client: closed and elsewhere, closed and here, open and elsewhere, open and here.
+    problem = warehouses(0)
+    program = LinearProgram(Part.whole(replace(problem, values=np.minimum(problem.values, 500))))
+    list(program.write())
+    assert program.columns == (4 * 2 + 5 * 4) + 4 * 5 * 4
 
 
 def permutation(seed, size=6):
@@ -253,7 +261,7 @@ def permutation(seed, size=6):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("method", [compound_moves, bounded_neighbourhoods])
+@pytest.mark.parametrize("method", [compound_moves, searched_neighbourhoods])
 def test_moves_cross_constraints_that_forbid_every_single_change(method, seed):
     for problem, start in ((permutation(seed), range(6)), (warehouses(seed), [1, 0, 0, 0, 0, 0, 0, 0, 0])):
         stage = staged(problem, start)
@@ -277,7 +285,8 @@ def test_the_race_favours_the_method_that_gains_and_ends_at_a_final_step():
         for steps[name] in range(400):
             yield Work(1e6, bound=Bound(steps[name] / 10 * (name == "gaining")), final=steps[name] == 399)
 
-    list(race(stage, [Method(lambda _, name=name: counted(name), True, 0.1) for name in steps]))
+    stage.methods = [Method(lambda _, name=name: counted(name), True, 0.1) for name in steps]
+    list(race(stage))
     assert steps["gaining"] == 399 and 0 < steps["idle"] < 100
 
 
@@ -303,7 +312,7 @@ def test_branch_and_bound_halves_large_domains(seed):
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize(
     ("method", "steps"),
-    [(annealing, 100), (compound_moves, 3), (exact_neighbourhoods, 4), (bounded_neighbourhoods, 40)],
+    [(annealing, 100), (compound_moves, 3), (eliminated_neighbourhoods, 4), (searched_neighbourhoods, 40)],
 )
 def test_each_method_for_the_value_finds_the_optimum_of_a_small_problem(method, steps, seed):
     problem = tangled(seed)

@@ -11,7 +11,9 @@ from oracle import assert_sound, optimum
 from wide_cases import twins
 
 from ringbound import InputError, Model, Problem, solve, wide
-from ringbound.algorithms.auto.search.linear import compressing, proving
+from ringbound.algorithms.auto.search.linear import proving
+from ringbound.algorithms.auto.search.linear.search import linear_search
+from ringbound.algorithms.auto.work import Method
 from ringbound.engine.problem import expansion
 from ringbound.studies.generators import charging
 from ringbound.testing import diagram
@@ -50,7 +52,7 @@ def steps_of(records, about=ABOUT):
 
 
 def replay(problem, steps, scale=1):
-    return proved(ExactCosts(problem), Certificate("", "unknown", None, None, None, scale, [], steps, 3))
+    return proved(ExactCosts(problem), Certificate("", "unknown", None, None, None, scale, [], steps, 4))
 
 
 @pytest.fixture
@@ -118,6 +120,17 @@ def test_other_arguments_refuse_diagrams(check, kind):
         check([[kind, ABOUT]])
 
 
+def test_a_clique_counts_only_if_all_its_pairs_are_forbidden():
+    # Each of three items saves 2, and no two go together: so at most 2 of the 6 are saved.
+    apart, own = [[0, 0], [0, math.inf]], [((v,), [2, 0]) for v in range(3)]
+    pairs = [(pair, apart) for pair in ((0, 1), (0, 2), (1, 2))]
+    about = ABOUT | {"factors": ["f0", "f1", "f2"], "lengths": [3], "members": [1, 3, 5]}
+    steps = steps_of([(5, 0, 2), (LEAF, 0, 0)], about)
+    assert replay(Problem.from_tables([2] * 3, pairs + own), steps).bound == 4
+    with pytest.raises(Exception, match="no factor forbids together"):
+        replay(Problem.from_tables([2] * 3, [*pairs[:2], ((1, 2), np.eye(2)), *own]), steps)
+
+
 def test_a_diagram_gives_its_gain_once():
     model = Model()
     names = model.variables(3, 2)
@@ -182,8 +195,8 @@ def test_finished_and_unfinished_trees_prove_what_was_reported(seeds, memory):
 
 @pytest.mark.parametrize("seeds", [range(5), pytest.param(range(5, 300), marks=pytest.mark.slow)])
 def test_tables_that_were_searched_as_diagrams(seeds, monkeypatch):
-    monkeypatch.setattr(compressing, "_LARGE", 3**8)
-    monkeypatch.setattr(compressing, "_SAVING", 5)
+    monkeypatch.setattr("ringbound.algorithms.auto.auto.METHODS", [Method(linear_search, True, 1, wait=0)])
+    monkeypatch.setattr("ringbound.algorithms.auto.work.Stage.has_spent", lambda *_: True)
     results = [solve(packing(seed)[1], iterations=10**6, certify=True) for seed in seeds]
     for result in results:
         assert_proved(result, result.problem)

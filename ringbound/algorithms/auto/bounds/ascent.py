@@ -6,6 +6,7 @@ import numpy as np
 
 from ringbound.algorithms.auto.bounds.tightening import add_triangles_within, own_triangles, promising_triangles
 from ringbound.algorithms.auto.work import HUGE, MILLISECOND, Stage, Task, Work, network_with, sweep_effort
+from ringbound.algorithms.rules import fglp
 from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Ints
@@ -20,6 +21,7 @@ _FIRST_ROUND, _LENGTHENING = 30.0, 1.08  # sweeps, and their growth: later round
 _WILD, _CALM = 0.93, 0.4  # how far clusters overshoot at the start and end of a round; at 1 sweeps never settle
 _CALM_SWEEPS = 4  # at the end of a round, in which the bound recovers from its dip
 _GROWTH = 0.1  # new triangles, as a share of all factors and clusters, so that sweeps get dearer only gradually
+_LOW_ARITY = 5
 _REACH = 400  # factors that the search for a cycle looks at: on a grid, all within its longest cycle
 
 
@@ -52,6 +54,8 @@ class Ascent:
     def __init__(self, stage: Stage) -> None:
         self.stage, self.net, self.megabytes = stage, stage.dual, stage.memory / 2 if stage.roomy else 0
         self.bound, self.settled = dual_bound(self.net), False
+        # A factor rule reads a table once for each of its variables too, but compiles anew for each arity.
+        self._rule = _AT_FACTORS if np.diff(self.net.graph.scope_start).max(initial=0) <= _LOW_ARITY else fglp
         self._rng = np.random.default_rng(self.net.seed)
 
     def steps(self) -> Task:
@@ -111,7 +115,10 @@ class Ascent:
 
     def _sweep_effort(self) -> float:
         net, clusters = self.net, self.net.clusters
-        entries = net.part.table_sizes.sum() + sum(batch.entries for batch in (clusters.batches if clusters else ()))
+        reads = np.diff(net.graph.scope_start) if self._rule is fglp else np.ones(len(net.part.table_sizes), np.int64)
+        entries = int(net.part.table_sizes @ reads) + sum(
+            batch.entries for batch in (clusters.batches if clusters else ())
+        )
         amounts = len(net.moved) + (len(clusters.moved) if clusters else 0)
         return 0.15 * MILLISECOND + sweep_effort(entries, amounts, net.uniform)
 
@@ -120,7 +127,7 @@ class Ascent:
             self.net.clock.check()
             if self.net.clusters:
                 sweep(self.net, _AT_CLUSTERS.using(damping=-overshoot))
-            sweep(self.net, _AT_FACTORS)
+            sweep(self.net, self._rule)
 
     def _tighten(self) -> Task:
         net, count, effort = self.net, len(self.net.graph.size), self._sweep_effort()

@@ -3,25 +3,27 @@
 import itertools
 from collections.abc import Generator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ringbound.algorithms.auto.improve.moves import NOISE_PERIOD, Walk, anneal, fuse, induced_forest, price_values
+from ringbound.algorithms.auto.improve.fusion import fuse
+from ringbound.algorithms.auto.improve.walk import Walk, Walker, change_value, drawn, next_state, prices_of
 from ringbound.algorithms.auto.work import HUGE, STEP, Stage, Task, Work
-from ringbound.engine.arrays import Floats, Ints, above_minima, reduce_rows
+from ringbound.engine.arrays import Flags, Floats, Ints, above_minima, read_only, reduce_rows
 from ringbound.engine.factors.table.answers import UNDECIDED
-from ringbound.engine.factors.table.dense import edge_strides
+from ringbound.engine.jit.kernel import kernel
+from ringbound.engine.jit.primitives import raw
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import choosing, conditioned, scores
 from ringbound.engine.patterns.forest import send_up
 from ringbound.engine.patterns.formulas import visiting
-from ringbound.engine.problem.graph import CUT, FROM_CHILD, uniform_size
+from ringbound.engine.problem.graph import CUT, FROM_CHILD, Graph, arity_of, factor_of, first_edge, size_of
 from ringbound.engine.problem.part import Part
 from ringbound.engine.rules.definition import Formula
 from ringbound.engine.rules.sites import View
-from ringbound.engine.structure.forest import root_forest
-from ringbound.semiring import MIN_SUM
+from ringbound.engine.structure.forest import find, root_forest
 
 COLDEST = 1e-150  # so that no ratio of temperatures overflows
 
@@ -47,27 +49,27 @@ def annealing(stage: Stage) -> Task:
             yield Work(annealer.polishing_effort, best)
 
 
-class Annealer:
-    """A part with forbidden tuples turned into penalties that no single variable's change can outweigh."""
-
+class Annealer(Walker):
     def __init__(self, part: Part, seed: int) -> None:
-        graph = self.graph = part.graph
-        self.part, self.rng, self.uniform = part, np.random.default_rng(seed), uniform_size(graph)
-        self.strides = edge_strides(graph)
-        self.gumbel = self.rng.gumbel(size=NOISE_PERIOD + part.largest_domain)
-        self.tables, self.unary, self.penalty = _penalised(part)
-        self._net = Network(replace(part, tables=self.tables, unary=self.unary))
-        self.positions, self.prices = np.empty(len(graph.table_start), np.int64), np.empty(len(part.unary))
+        super().__init__(part, seed)
+        graph = self.graph
         self.per_read = 1.2 if len(part.tables) < 2**19 or self.uniform else 3  # whether the tables stay in the cache
         self.polishing_effort = 60_000 + (
             250 * len(graph.edge_variable) + 5 * self.per_read * int(graph.edge_start[-1])
-        ) // (4 if len(self.positions) > HUGE else 1)
+        ) // (4 if len(self.penalties) > HUGE else 1)
+
+    @cached_property
+    def _net(self) -> Network:
+        """With the penalties in place of forbidden entries."""
+        tables = self.part.tables
+        if not np.isfinite(tables).all():
+            tables = read_only(np.minimum(tables, tables[np.isfinite(tables)].max(initial=0) + self.penalty))
+        return Network(replace(self.part, tables=tables, unary=self.unary))
 
     def temperatures(self, assignment: Ints) -> tuple[float, float]:
         """A temperature at which most variables move, and one at which hardly any does: from the costs of moving."""
-        self.walk(assignment)
         starts = self.graph.value_start
-        excess = above_minima(self.prices, starts)[0]
+        excess = above_minima(self.walk(assignment).prices, starts)[0]
         steps = reduce_rows(np.minimum, np.where(excess > 1e-12 * excess.max(), excess, np.inf), starts, 0)
         steps = steps[np.isfinite(steps)]
         if not len(steps):
@@ -80,7 +82,7 @@ class Annealer:
         """Anneal from an assignment, with the inverse temperature rising geometrically."""
         assignment, temperatures = start.copy(), np.geomspace(hot, cold, max(sweeps, 2))
         state = self.graph, self.walk(assignment)
-        run, draws = anneal.over(MIN_SUM, self.uniform).compiled, 4 * len(assignment) + len(self.prices)
+        run, draws = self.compiled(_anneal), 4 * len(assignment) + len(self.unary)
         done, at_once = 0, 1
         while done < len(temperatures):
             some = temperatures[done : done + at_once]
@@ -95,9 +97,9 @@ class Annealer:
 
     def polish(self, assignment: Ints) -> Ints:
         """One exact move over a random induced forest."""
-        if len(self.positions) > HUGE:
+        if len(self.penalties) > HUGE:
             return assignment
-        net, free = self._net, induced_forest(self.graph, self.rng.permutation(len(assignment)))
+        net, free = self._net, _induced_forest(self.graph, self.rng.permutation(len(assignment)))
         role, depth = root_forest(self.graph, free[self.graph.edge_variable])
         downwards, known = (
             np.flatnonzero(free)[np.argsort(depth[free], kind="stable")],
@@ -114,28 +116,51 @@ class Annealer:
         return self.fuse(assignment, known)
 
     def fuse(self, ours: Ints, theirs: Ints) -> Ints:
-        return np.asarray(fuse(self.graph, self.part.tables, self.part.unary, ours, theirs))
-
-    def walk(self, assignment: Ints) -> Walk:
-        """A walk that starts from an assignment, and changes it."""
-        walk = Walk(self.tables, self.strides, assignment, self.positions, self.prices)
-        price_values.over(MIN_SUM, self.uniform)(self.graph, walk, self.unary)
-        return walk
+        return np.asarray(self.part.general(fuse)(self.graph, self.part.tables, self.part.unary, ours, theirs))
 
 
 def _beliefs(formula: Formula, view: View) -> list[Any]:
     return scores(formula, view) * 2  # the exact belief is also what is sent
 
 
-def _penalised(part: Part) -> tuple[Floats, Floats, float]:
-    finite = [costs[np.isfinite(costs)] for costs in (part.tables, part.unary)]
-    if len(finite[0]) + len(finite[1]) == len(part.tables) + len(part.unary):
-        return part.tables, part.unary, np.inf
-    table_range, unary_range = (float(np.ptp(costs)) if len(costs) else 0.0 for costs in finite)
-    penalty = unary_range + table_range * int(np.diff(part.graph.incident_start).max(initial=0)) or 1.0
-    tables, unary = (
-        np.where(np.isfinite(costs), costs, known.max(initial=0) + 1.5 * penalty)
-        for costs, known in zip((part.tables, part.unary), finite, strict=True)
-    )
-    tables.flags.writeable = False
-    return tables, unary, penalty
+@kernel
+def _induced_forest(graph: Graph, candidates: Ints) -> Flags:
+    """Free each candidate in turn, unless it would close a cycle or be the third free variable of a factor."""
+    g, count = raw(graph), len(candidates)
+    free, leaders, met_by = np.zeros(count, np.bool_), np.arange(count), np.full(count, -1, np.int64)
+    for variable in candidates:
+        free[variable] = True
+        for k in range(g.incident_start[variable], g.incident_start[variable + 1]):
+            partner = _partner(g, free, g.incident[k])
+            if partner == -2 or (partner >= 0 and met_by[find(leaders, g.edge_variable[partner])] == variable):
+                free[variable] = False
+                break
+            if partner >= 0:
+                met_by[find(leaders, g.edge_variable[partner])] = variable
+        for k in range(g.incident_start[variable], g.incident_start[variable + 1] if free[variable] else 0):
+            partner = _partner(g, free, g.incident[k])
+            if partner >= 0:
+                leaders[find(leaders, g.edge_variable[partner])] = find(leaders, variable)
+    return free
+
+
+def _partner(g: Graph, free: Flags, edge: int) -> int:
+    """The factor's other edge with a free variable: -1 if there is none, -2 if there are several."""
+    factor, found = factor_of(g, edge), -1
+    for other in range(first_edge(g, factor), first_edge(g, factor) + arity_of(g, factor)):
+        if other != edge and free[g.edge_variable[other]]:
+            found = other if found == -1 else -2
+    return found
+
+
+@kernel
+def _anneal(graph: Graph, walk: Walk, temperatures: Floats, gumbel_: Floats, state: int) -> int:
+    """At each temperature, draw every variable's value from its Boltzmann distribution. Returns the entries read."""
+    g, w, gumbel, entries = raw(graph), raw(walk), raw(gumbel_), 0
+    for temperature in temperatures:
+        for variable in range(len(walk.assignment)):
+            state = next_state(state)
+            chosen = drawn(prices_of(g, w, variable), size_of(g, variable), temperature, gumbel, state)
+            if chosen != w.assignment[variable]:
+                entries += change_value(g, w, variable, chosen)
+    return entries

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ringbound.algorithms.auto.improve.annealing import COLDEST, Annealer
-from ringbound.algorithms.auto.improve.moves import Walk, change_value
-from ringbound.algorithms.auto.work import READ, STEP, Stage, Task, Work
+from ringbound.algorithms.auto.improve.walk import Walk, change_value, prices_of
+from ringbound.algorithms.auto.work import READ, STEP, Stage, Task, Work, network_like
 from ringbound.engine.arrays import Array, Floats, Ints
 from ringbound.engine.jit.kernel import kernel
-from ringbound.engine.jit.primitives import raw, shifted
+from ringbound.engine.jit.primitives import HAS_DIAGRAMS, raw
 from ringbound.engine.jit.randomness import uniform
 from ringbound.engine.problem.graph import Graph
 
@@ -26,7 +26,7 @@ def compound_moves(stage: Stage) -> Task:
     """Anneal over compound moves, in ever longer runs from the best assignment."""
     if stage.huge:
         return
-    annealer = Annealer(stage.part, stage.net.seed + 1)
+    annealer = Annealer(network_like(stage.net, stage.part).part, stage.net.seed + 1)
     priority = None if stage.forbids else 0.02  # where nothing is forbidden, plain annealing is quicker
     temperature, pricing = annealer.temperatures(stage.standing.assignment)[0], annealer.polishing_effort / 4
     budget = int(max(STEP, 4 * pricing) / READ)
@@ -35,7 +35,7 @@ def compound_moves(stage: Stage) -> Task:
         assignment = stage.standing.assignment.copy()
         for share in np.geomspace(_RESTLESS, _SETTLED, 4 + 2 * run):
             best, seed = assignment.copy(), int(annealer.rng.integers(2**31))
-            temperature = _walk.compiled(
+            temperature = stage.part.general(_walk).compiled(
                 annealer.graph,
                 annealer.walk(assignment),
                 best,
@@ -83,7 +83,7 @@ def _walk(
         loss, changes, head, waiting, reads_before = 0.0, 0, 0, 0, reads
         while True:
             if value != w.assignment[variable] and changes < 2 * count:
-                prices = shifted(w.prices, g.value_start[variable])
+                prices = prices_of(g, w, variable)
                 loss += prices[value] - prices[w.assignment[variable]]
                 changed[changes], previous[changes], changes = variable, w.assignment[variable], changes + 1
                 reads += change_value(g, w, variable, value)
@@ -98,13 +98,13 @@ def _walk(
             if not waiting:
                 break
             variable, head, waiting = queue[head], (head + 1) * (head + 1 < count), waiting - 1
-            is_queued[variable], reads = False, reads + g.size[variable] + 6
-            value = _cheapest(shifted(w.prices, g.value_start[variable]), g.size[variable], w.assignment[variable])
+            is_queued[variable], reads = False, reads + (g.size[variable] + 6) * _asked(g, variable)
+            value = _cheapest(prices_of(g, w, variable), g.size[variable], w.assignment[variable])
 
         accepted, losses[slot] = loss <= tolerated, loss
         if 1e-9 * temperature < loss < barred:
             temperature = max(temperature * (1 + _ADJUSTMENT * (share - accepted)), COLDEST)
-        is_long = reads - reads_before > 2 * copying
+        is_long = reads - reads_before > 2 * copying and not HAS_DIAGRAMS  # whose state is not copied
         if accepted:
             above_best, is_copied = above_best + loss, False
         elif is_long and is_copied:
@@ -124,6 +124,11 @@ def _walk(
             for variable in range(count):
                 best[variable] = w.assignment[variable]
     return temperature
+
+
+def _asked(g: Graph, variable: int) -> int:
+    """The factors that are asked for a variable's prices, and one for what is kept."""
+    return 1 + HAS_DIAGRAMS * (g.incident_start[variable + 1] - g.incident_start[variable])  # type: ignore[no-any-return]
 
 
 def _copy(source: Array, target: Array) -> int:

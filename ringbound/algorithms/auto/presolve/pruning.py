@@ -7,7 +7,7 @@ import numpy as np
 from ringbound.algorithms.auto.presolve.reduction import Reduction, in_order
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import filter
-from ringbound.engine.arrays import Flags, Ints, above_minima, reduce_rows, row_entries
+from ringbound.engine.arrays import Flags, Floats, Ints, above_minima, reduce_rows, row_entries
 from ringbound.engine.factors.holdings import refresh_holdings, write_messages
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import dual_bound, own_edges
@@ -24,12 +24,7 @@ class Pruning:
 
     def __init__(self, net: Network, rounding: Rounding, cutoff: float, spared: Ints | None) -> None:
         graph, self.part, self.bound = net.graph, net.part, dual_bound(net)
-        marginals = np.empty(len(net.moved))
-        net.fitted(write_messages)(graph, net.tables, net.moved, own_edges(net), marginals)
-        self.amounts = np.nan_to_num(above_minima(marginals + net.moved, graph.edge_start)[0], posinf=0)
-        net.fitted(refresh_holdings)(graph, net.unary, net.moved, net.held)
-        slots = row_entries(graph.value_start, graph.edge_variable)
-        excess = above_minima(net.held, graph.value_start)[0] + np.bincount(slots, self.amounts, len(net.held))
+        excess, self.amounts = excesses(net)
         hopeless = rounding.hopeless(self.bound, cutoff)
         self.kept: Flags = np.isfinite(filter(Factor(["value"], excess), Factor((), self.bound.cost), hopeless).table)
         if spared is not None:
@@ -55,6 +50,16 @@ class Pruning:
                 steps += [*moves, Remove(region, np.flatnonzero(~kept)), *_undone(moves)]
         made = [step for block in proof.blocks for key, step in block() if key[0] == AMOUNTS and isinstance(step, Move)]
         return steps + _undone(made)
+
+
+def excesses(net: Network) -> tuple[Floats, Floats]:
+    """By how much each value would raise the dual bound, and the share of each edge's factor in that."""
+    graph, marginals = net.graph, np.empty(len(net.moved))
+    net.fitted(write_messages)(graph, net.tables, net.moved, own_edges(net), marginals)
+    amounts = np.nan_to_num(above_minima(marginals + net.moved, graph.edge_start)[0], posinf=0)
+    net.fitted(refresh_holdings)(graph, net.unary, net.moved, net.held)
+    slots = row_entries(graph.value_start, graph.edge_variable)
+    return above_minima(net.held, graph.value_start)[0] + np.bincount(slots, amounts, len(net.held)), amounts
 
 
 def _undone(moves: list[Move]) -> list[Step]:

@@ -118,7 +118,7 @@ def _widened(proof: Proof, alive: Mapping[int, Flags]) -> Iterator[Step]:
             yield step._replace(values=tuple(np.flatnonzero(alive[variable])[values] for variable, values in pairs))
         elif isinstance(step, Dominated):
             yield Dominated(step.variable, *np.flatnonzero(alive[step.variable])[[step.value, step.better]].tolist())
-        elif step.amount is None:
+        elif not isinstance(step, Move) or step.amount is None:
             yield step
         else:
             shared = tuple(v for v in step.source.scope if v in step.target.scope)

@@ -16,7 +16,7 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.factors.table.dense import as_table
 from ringbound.engine.problem.graph import make_graph
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import VARIABLE, Dominated, Move, Proof, Region, Remove, Step
+from ringbound.engine.problem.proof import VARIABLE, Argument, Dominated, Move, Proof, Region, Remove, Step
 
 Scope = tuple[int, ...]
 
@@ -160,6 +160,7 @@ def _renumbered(proof: Proof, variables: list[int], factor_keys: list[int]) -> l
             return Remove(outer(step.region), step.entries, step.witness and outer(step.witness))
         if isinstance(step, Dominated):
             return step._replace(variable=variables[step.variable])
+        assert isinstance(step, Argument)  # no method makes steps of the other kinds
         return step._replace(
             variables=tuple(variables[v] for v in step.variables), factors=tuple(map(outer, step.factors))
         )

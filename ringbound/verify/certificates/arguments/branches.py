@@ -11,17 +11,20 @@ from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.verify.certificates.arguments.subproblem import FORBIDDEN, LARGEST
 
-AMOUNT, REVISE, REMOVE, SPLIT, LEAF = range(5)
+AMOUNT, REVISE, REMOVE, SPLIT, LEAF, MULTIPLIER = range(6)
 # A layer: where its arcs, states and slots start; its slots, classes and states; and the next layer's states.
 ARCS, STATES, SLOTS, SIZE, CLASSES, WIDTH, EXITS, FIELDS = range(8)
 # The registers. DEPTH counts the splits whose second branch is still to come, and is -1 once the tree is closed.
-# While REMOVING, `held` has each value's bound.
-GAIN, DEPTH, POSITION, REMOVING, READS = range(5)
+# While REMOVING, `held` has each value's bound. PAID is the sum of the cliques' multipliers.
+GAIN, DEPTH, POSITION, REMOVING, READS, PAID = range(6)
 NEVER = 2**62
 
 
 class Tree(NamedTuple):
-    """`lost_at` has the depth at which each value was lost, and `splits` the values that were split on."""
+    """`lost_at` has the depth at which each value was lost, and `splits` the values that were split on.
+
+    `loads` has for each value the sum of the `multipliers` of its cliques.
+    """
 
     registers: Ints
     value_start: Ints
@@ -41,6 +44,10 @@ class Tree(NamedTuple):
     after: Ints
     prices: Ints
     through: Ints
+    clique_start: Ints
+    members: Ints
+    multipliers: Ints
+    loads: Ints
 
 
 @kernel
@@ -57,6 +64,8 @@ def follow(tree: Tree, kinds: Ints, indices: Ints, amounts: Ints, reads: int) ->
                 r[GAIN] = min(r[GAIN], bound)
         if kind == AMOUNT:
             t.amounts[index] = amounts[r[POSITION]]
+        elif kind == MULTIPLIER:
+            _set_multiplier(t, index, amounts[r[POSITION]])
         elif kind == REVISE:
             _revise(t, index)
         elif kind == REMOVE:
@@ -68,6 +77,15 @@ def follow(tree: Tree, kinds: Ints, indices: Ints, amounts: Ints, reads: int) ->
             _go_back(t, variables)
         r[REMOVING] = 1 if kind == REMOVE else 0
         r[POSITION] += 1
+
+
+def _set_multiplier(t: Tree, clique: int, multiplier: int) -> None:
+    """At most one member is taken, so what the members pay is at most what the total gets back."""
+    change, t.multipliers[clique] = multiplier - t.multipliers[clique], multiplier
+    for member in range(t.clique_start[clique], t.clique_start[clique + 1]):
+        t.loads[t.members[member]] += change
+    t.registers[PAID] += change
+    t.registers[READS] += t.clique_start[clique + 1] - t.clique_start[clique]
 
 
 def _lose(t: Tree, value: int) -> None:
@@ -98,10 +116,10 @@ def _go_back(t: Tree, variables: int) -> None:
 
 def _bounds(t: Tree, variables: int, factors: int) -> int:
     """The sum of all regions' minima. `held` gets the same with each value's variable at that value."""
-    total, values = 0, t.value_start[variables]
+    total, values = -t.registers[PAID], t.value_start[variables]
     t.registers[READS] += values
     for value in range(values):
-        t.held[value], t.rise[value] = t.costs[value], 0
+        t.held[value], t.rise[value] = _plus(t.costs[value], t.loads[value]), 0
     for factor in range(factors):
         total = _plus(total, _revise(t, factor))
     for variable in range(variables):
@@ -114,7 +132,7 @@ def _bounds(t: Tree, variables: int, factors: int) -> int:
             t.held[value] = _plus(t.rise[value], min(t.held[value] - least, LARGEST))
     for value in range(values):
         t.held[value] = _plus(total, t.held[value]) if t.lost_at[value] == NEVER else FORBIDDEN
-    return total
+    return int(total)
 
 
 def _revise(t: Tree, factor: int) -> int:

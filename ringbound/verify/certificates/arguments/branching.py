@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.engine.arrays import Ints, offsets, row_entries
+from ringbound.engine.arrays import Ints, offsets, row_entries, row_of_entry
 from ringbound.engine.problem.proof import MAX_ARGUED_ENTRIES
 from ringbound.verify.certificates.arguments import branches as b
+from ringbound.verify.certificates.arguments.binary import pairs
 from ringbound.verify.certificates.arguments.subproblem import FORBIDDEN, LARGEST, Records, Subproblem
+from ringbound.verify.certificates.packed import numbers
 from ringbound.verify.certificates.refusals import Refuted, insist
 from ringbound.verify.diagrams import Layer
 
-KEYS = ()
+KEYS = ("lengths", "members")
 TAKES_DIAGRAMS = True
 
 _READS_AT_ONCE = 2**26  # so that Ctrl-C is heard
@@ -22,15 +24,15 @@ _WORTH_MERGING = 2**10  # entries of a table; part of the format, since it decid
 
 
 def gain(subproblem: Subproblem, evidence: dict[str, Any], records: Records) -> int:
-    tree = _laid_out(subproblem)
+    tree = _laid_out(subproblem, *_cliques(subproblem, evidence))
     registers, values = tree.registers, len(tree.costs)
-    ends = np.array([len(tree.amounts), len(tree.first_layer) - 1, values, values, 1])
+    ends = np.array([len(tree.amounts), len(tree.first_layer) - 1, values, values, 1, len(tree.multipliers)])
     for columns in records:
         insist(len(columns) == 3, None, "the records of a branching must be threes")
         kinds, indices, amounts = columns
-        fits = ((kinds >= 0) & (kinds <= b.LEAF)).all() and ((indices >= 0) & (indices < ends[kinds])).all()
-        insist(fits, None, "a branching's records must each have a kind, and a slot, factor or value that there is")
-        most = LARGEST // max(len(tree.layers) // b.FIELDS, 1)
+        fits = ((kinds >= 0) & (kinds <= b.MULTIPLIER)).all() and ((indices >= 0) & (indices < ends[kinds])).all()
+        insist(fits, None, "a branching's records must each have a kind, and name something that there is")
+        most = LARGEST // max(len(tree.layers) // b.FIELDS + len(tree.multipliers), 1)
         insist(((amounts >= 0) & (amounts <= most)).all(), None, f"a branching's amounts must be from 0 to {most}")
         registers[b.POSITION] = 0
         while registers[b.POSITION] < len(kinds):
@@ -44,7 +46,29 @@ def gain(subproblem: Subproblem, evidence: dict[str, Any], records: Records) -> 
     return subproblem.worst + 1 if registers[b.GAIN] == FORBIDDEN else int(registers[b.GAIN])
 
 
-def _laid_out(subproblem: Subproblem) -> b.Tree:
+def _cliques(subproblem: Subproblem, evidence: dict[str, Any]) -> tuple[Ints, Ints]:
+    """Where each clique starts, and their members. Any two of one clique must exclude each other."""
+    lengths, members = (numbers(evidence.get(key, []), f"the {key} of cliques") for key in KEYS)
+    owner = row_of_entry(offsets(subproblem.sizes))
+    fits = ((lengths > 0) & (lengths <= len(owner))).all() and lengths.sum() == len(members)
+    insist(
+        fits and ((members >= 0) & (members < len(owner))).all(), None, "each clique must list values that there are"
+    )
+    if len(lengths):
+        entries, firsts, seconds, _ = pairs(subproblem)
+        keys = np.minimum(firsts, seconds) * len(owner) + np.maximum(firsts, seconds)
+        forbidden = np.append(np.sort(keys[entries == FORBIDDEN]), len(owner) ** 2)
+        for clique in np.split(members, offsets(lengths)[1:-1]):
+            subproblem.allowance.spend(8 * len(clique) ** 2)
+            insist((np.diff(clique) > 0).all(), None, "the values of a clique must rise")
+            for some in np.array_split(clique[:, None], 1 + len(clique) // 256):
+                wanted = (some * len(owner) + clique)[owner[some] < owner[clique]]
+                if (forbidden[forbidden.searchsorted(wanted)] != wanted).any():
+                    raise Refuted("has a clique with two values that no factor forbids together")
+    return offsets(lengths), members.astype(np.int64)
+
+
+def _laid_out(subproblem: Subproblem, clique_start: Ints, members: Ints) -> b.Tree:
     count, value_start = len(subproblem.sizes), offsets(subproblem.sizes)
     factors, room = [], 2 * MAX_ARGUED_ENTRIES
     for scope, table in zip(subproblem.scopes[count:], subproblem.tables[count:], strict=True):
@@ -64,7 +88,7 @@ def _laid_out(subproblem: Subproblem) -> b.Tree:
     table, costs = np.array(rows, np.int64).reshape(-1, b.FIELDS), np.concatenate(subproblem.tables[:count])
     classes = int(table[:, b.CLASSES].max(initial=0))
     return b.Tree(
-        registers=np.array([FORBIDDEN, 0, 0, 0, 0]),
+        registers=np.array([FORBIDDEN, 0, 0, 0, 0, 0]),
         value_start=value_start,
         costs=costs,
         first_layer=offsets([len(layers) for layers in factors]),
@@ -76,7 +100,10 @@ def _laid_out(subproblem: Subproblem) -> b.Tree:
         amounts=np.zeros(slot, np.int64),
         lost_at=np.where(costs == FORBIDDEN, 0, b.NEVER),
         splits=np.zeros(count + 1, np.int64),
-        **{name: np.zeros(len(costs), np.int64) for name in ("held", "rise")},
+        **{name: np.zeros(len(costs), np.int64) for name in ("held", "rise", "loads")},
+        clique_start=clique_start,
+        members=members,
+        multipliers=np.zeros(len(clique_start) - 1, np.int64),
         **{name: np.zeros(most_states, np.int64) for name in ("before", "after")},
         **{name: np.zeros(classes, np.int64) for name in ("prices", "through")},
     )

@@ -1,1 +1,1 @@
-"""What `auto` does on problems with diagrams."""
+"""Branch and bound on a linear program, for tables and diagrams."""

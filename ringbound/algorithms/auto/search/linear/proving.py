@@ -4,25 +4,23 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ringbound.algorithms.auto.costs import argument
+from ringbound.algorithms.auto.search.linear.node import LinearNode
 from ringbound.engine.arrays import (
     Array,
     Flags,
     Floats,
     Ints,
     above_minima,
-    finite_ranges,
     reduce_rows,
     row_entries,
     row_of_entry,
 )
-from ringbound.engine.factors.table.dense import factor_ranges
-from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import dual_bound
 from ringbound.engine.problem.proof import (
     MAX_ARGUED_ENTRIES,
@@ -34,7 +32,7 @@ from ringbound.engine.problem.proof import (
     Step,
 )
 
-_AMOUNT, _REVISE, _REMOVE, _SPLIT, _LEAF = range(5)  # part of the certificate's format
+_AMOUNT, _REVISE, _REMOVE, _SPLIT, _LEAF, _MULTIPLIER = range(6)  # part of the certificate's format
 
 Branch = tuple[int, bool]  # a node's number, and whether the value that it splits on is ruled out
 ROOT = (-1, False)
@@ -44,7 +42,8 @@ ROOT = (-1, False)
 class _Visit:
     """`reached` is the bound that the node began with, and `least` its own. `amounts` are those at its free slots.
 
-    `least_hopeless` is the least bound of the values that it ruled out.
+    `multipliers` are those of the `cliques` that have one. `least_hopeless` is the least bound of the values that it
+    ruled out.
     """
 
     reached: float
@@ -52,6 +51,8 @@ class _Visit:
     removals: Proof
     free: Array
     amounts: Floats
+    cliques: Ints
+    multipliers: Floats
     hopeless: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     least_hopeless: float = math.inf
     split: int | None = None
@@ -60,27 +61,29 @@ class _Visit:
 class Transcript:
     """Keeps nodes until they fill `memory` megabytes. `root` proves what the first of them reached."""
 
-    def __init__(self, net: Network, memory: float) -> None:
-        self._part, graph = net.part, net.graph
+    def __init__(self, node: LinearNode, memory: float) -> None:
+        self._node, net = node, node.net
+        self._part, graph, self._ceiling = net.part, net.graph, node.ceiling
         self._floor, self._room, self._first_missed = dual_bound(net).cost, 1e6 * memory, math.inf
         self._value_of_slot = row_entries(graph.value_start, graph.edge_variable)
         self._variable_of = row_of_entry(graph.value_start)
         self._visits, self._number_at = list[_Visit](), dict[Branch, int]()
         self.root = Proof()
 
-    def visit(self, net: Network, branch: Branch, reached: float, least: float) -> int:
+    def visit(self, branch: Branch, reached: float, least: float) -> int:
         """Note the node that the network is set to, and return its number. Those that are not kept all get the same."""
         if self._room < 0:
             self._first_missed = min(self._first_missed, reached)
             return len(self._visits)
-        alive = np.isfinite(net.unary)
+        net, alive, cliques = self._node.net, self._node.alive, np.flatnonzero(self._node.multipliers)
         left = reduce_rows(np.add, alive.astype(np.int64), net.graph.value_start, 0)
         free = alive & (left > 1)[self._variable_of] & left.all()  # the amounts at any other value change no bound
         slots = free[self._value_of_slot]
         amounts = above_minima(np.where(slots, net.moved, np.inf), net.graph.edge_start)[0][slots]
         self._number_at[branch] = len(self._visits)
-        self._visits.append(_Visit(reached, least, net.removals, np.packbits(free), amounts))
-        self._room -= amounts.nbytes + len(free) + 1000
+        paid = self._node.multipliers[cliques]
+        self._visits.append(_Visit(reached, least, net.removals, np.packbits(free), amounts, cliques, paid))
+        self._room -= amounts.nbytes + 2 * paid.nbytes + len(free) + 1000
         return len(self._visits) - 1
 
     def branch(self, number: int, hopeless: Flags, least: float, split: int | None) -> None:
@@ -95,41 +98,40 @@ class Transcript:
     def _steps(self, bound: float) -> Iterator[tuple[tuple[int, ...], Step]]:
         part, graph = self._part, self._part.graph
         bound, revised = self._within_limits(min(bound, self._first_missed))
-        if len(revised) < 2:
+        used = np.unique(np.concatenate([np.zeros(0, np.int64), *(self._visits[n].cliques for n in revised)]))
+        if len(revised) < 2 and not len(used):
             yield from (((TREE,), step) for step in self.root.steps())
             return
         # Values whose own cost is far too high go first, before any amounts.
         dear = np.isfinite(part.unary) & (above_minima(part.unary, graph.value_start)[0] > 2 * (bound - self._floor))
-        largest = max(self._needed(self._visits[number], bound, dear)[1].max(initial=0) for number in revised)
+        needed = (self._needed(self._visits[number], bound, dear)[1:] for number in revised)
+        largest = max(np.concatenate(numbers).max(initial=0) for numbers in needed)
         # As fine as leaves the checker's 60 bits room for all amounts, and for the gain.
-        reach = max(largest * len(graph.edge_variable), min(bound, self._ceiling) - self._floor)
+        reach = max(largest * (len(graph.edge_variable) + len(used)), min(bound, self._ceiling) - self._floor)
         scale = 2.0 ** min(58 - math.frexp(reach or 1)[1], 1000)
-        yield (TREE,), argument("branching", part, scale, {}, _batches(self._records(bound, revised, dear, scale)))
+        cliques = [self._node.program.cliques[k] for k in used.tolist()] if self._node.program else []
+        keys = {"lengths": np.array(list(map(len, cliques))), "members": np.concatenate(cliques)} if cliques else {}
+        records = _batches(self._records(bound, revised, dear, used, scale))
+        yield (TREE,), argument("branching", part, scale, keys, records)
 
-    def _needed(self, visit: _Visit, bound: float, dear: Flags) -> tuple[Ints, Floats]:
-        """A node's slots and amounts, but no large ones that can be avoided, since they would coarsen the scale.
+    def _needed(self, visit: _Visit, bound: float, dear: Flags) -> tuple[Ints, Floats, Floats]:
+        """A node's slots, amounts and multipliers, but no larger ones than need be: they would coarsen the scale.
 
         A bound is concave in the amounts, so a share of them gains at least that share.
         """
         if visit.least < bound and not len(visit.hopeless):
-            return np.zeros(0, np.int64), np.zeros(0)
+            return np.zeros(0, np.int64), np.zeros(0), 0 * visit.multipliers
         gained = min(visit.least if visit.least >= bound else visit.least_hopeless, self._ceiling) - self._floor
         ample = 2 * max(bound - self._floor, 0)
         slots = np.flatnonzero(np.unpackbits(visit.free)[self._value_of_slot])
         kept = ~dear[self._value_of_slot[slots]]
-        return slots[kept], visit.amounts[kept] * (ample / gained if gained > ample else 1)
-
-    @cached_property
-    def _ceiling(self) -> float:
-        """A bound that passes this shows that there is no solution."""
-        part = self._part
-        highest = finite_ranges(part.unary, part.graph.value_start[:-1], part.graph.size)[1]
-        return float(part.constant + highest.sum() + factor_ranges(part)[1].sum())
+        share = ample / gained if gained > ample else 1
+        return slots[kept], visit.amounts[kept] * share, visit.multipliers * share
 
     def _within_limits(self, bound: float) -> tuple[float, dict[int, Ints]]:
         """The best bound up to this one whose proof fits, and for each of its nodes the factors that removed values."""
         part, graph, revised = self._part, self._part.graph, dict[int, Ints]()
-        arcs = part.table_sizes.copy()
+        arcs, place = part.table_sizes.copy(), {part.factor_region(f): f for f in range(len(part.factor_ids))}
         arcs[: part.table_count] = [graph.size[part.scope(f)].cumprod().sum() for f in range(part.table_count)]
         if arcs.sum() + len(part.unary) > MAX_ARGUED_ENTRIES:
             return -math.inf, revised
@@ -139,11 +141,9 @@ class Transcript:
         for number, visit in sorted(enumerate(self._visits), key=lambda pair: pair[1].reached):
             if visit.reached >= bound:
                 break
-            witnesses = [
-                step.witness.key for step in visit.removals.steps() if isinstance(step, Remove) and step.witness
-            ]
-            factors = part.factor_ids.searchsorted([key for key, _ in itertools.groupby(witnesses)])
-            records -= len(factors) + len(visit.amounts) + len(visit.hopeless) + 1
+            witnesses = [step.witness for step in visit.removals.steps() if isinstance(step, Remove) and step.witness]
+            factors = np.array([place[key] for key, _ in itertools.groupby(witnesses)], np.int64)
+            records -= len(factors) + len(visit.amounts) + 2 * len(visit.cliques) + len(visit.hopeless) + 1
             reads -= each + int(reads_of[factors].sum())
             if records < 0 or reads < 0:
                 return visit.reached, {n: own for n, own in revised.items() if self._visits[n].reached < visit.reached}
@@ -151,18 +151,22 @@ class Transcript:
         return bound, revised
 
     def _records(
-        self, bound: float, revised: dict[int, Ints], dear: Flags, scale: float
+        self, bound: float, revised: dict[int, Ints], dear: Flags, cliques: Ints, scale: float
     ) -> Iterator[tuple[int, Any, Any]]:
         """Runs of records of one kind, with their indices and amounts."""
         waiting, current = [ROOT], np.zeros(len(self._value_of_slot), np.int64)
+        paid = np.zeros(len(cliques), np.int64)
         yield _REMOVE, np.flatnonzero(dear), 0
         while waiting:
             visit = self._visits[number := self._number_at[waiting.pop()]]
             yield _REVISE, revised[number], 0
-            slots, needed = self._needed(visit, bound, dear)
+            slots, needed, multipliers = self._needed(visit, bound, dear)
             amounts = np.rint(needed * scale).astype(np.int64)
             changed, current[slots] = amounts != current[slots], amounts
             yield _AMOUNT, slots[changed], amounts[changed]
+            before, paid = paid, np.zeros(len(cliques), np.int64)
+            paid[cliques.searchsorted(visit.cliques)] = np.rint(multipliers * scale)
+            yield _MULTIPLIER, np.flatnonzero(paid != before), paid[paid != before]
             if visit.least >= bound:
                 yield _LEAF, [0], 0
                 continue
@@ -177,8 +181,5 @@ def _batches(runs: Iterator[tuple[int, Any, Any]]) -> list[list[Array]]:
     kinds, indices, amounts = zip(*runs, strict=True)
     lengths = list(map(len, indices))
     columns = np.repeat(np.array(kinds, np.int8), lengths), np.concatenate(indices, dtype=np.int32)
-    moved = np.zeros(sum(lengths), np.int64)
-    moved[columns[0] == _AMOUNT] = np.concatenate(
-        [own for kind, own in zip(kinds, amounts, strict=True) if kind == _AMOUNT]
-    )
+    moved = np.concatenate([np.broadcast_to(own, length) for own, length in zip(amounts, lengths, strict=True)])
     return [[column[start : start + 2**16] for column in (*columns, moved)] for start in range(0, len(moved), 2**16)]
