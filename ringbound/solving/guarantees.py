@@ -1,4 +1,4 @@
-"""The bound that follows from a local optimum. A search says that it has reached one, and `verify` does the rest."""
+"""The bound that follows from a local optimum. A search only says that it has reached one."""
 
 import functools
 import math
@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any
 
+from ringbound.algorithms.local_search.bound import local_optimum_bound, outlines
 from ringbound.algorithms.local_search.group_search import LOCAL_OPTIMUM
 from ringbound.algorithms.local_search.groups import GroupShape
 from ringbound.engine.arrays import Ints
@@ -42,10 +43,7 @@ def with_guarantee(progress: Progress, pricing: Pricing, guarantee: Callable[...
 
 
 def _guarantee(problem: Problem, assignment: Ints, slack: float, **criterion: Any) -> Guarantee:
-    from ringbound.verify.guarantees import optimum_bound
-
     if problem.semiring is not None or problem.diagrams:
         return SUMS_ONLY
-    slack = hidden_gain(problem, slack, largest_cost(problem), problem.units.step)
-    found = optimum_bound(problem, assignment, slack=slack, **criterion)
-    return found.cost, found.reason
+    slack = hidden_gain(problem.scope_start, problem.scope_variables, slack, largest_cost(problem), problem.units.step)
+    return local_optimum_bound(problem.variable_count, outlines(problem, assignment), GroupShape(**criterion), slack)

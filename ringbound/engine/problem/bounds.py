@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import finite_ranges
+from ringbound.engine.arrays import Ints, finite_ranges
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.proof import Proof
 from ringbound.engine.problem.units import EXACT_INTEGERS
@@ -197,12 +197,12 @@ def largest_cost(problem: Problem) -> float:
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
-def hidden_gain(problem: Problem, slack: float, largest: float, step: float) -> float:
+def hidden_gain(scope_start: Ints, scopes: Ints, slack: float, largest: float, step: float) -> float:
     """The most that a move can still gain at a local optimum, where costs are up to `largest`, in units of `step`.
 
-    That is the search's slack, and what adding up unary factors beforehand lost. Only the problem's scopes are read.
+    That is the search's slack, and what adding up unary factors beforehand lost.
     """
-    unary = problem.scope_variables[problem.scope_start[:-1][np.diff(problem.scope_start) == 1]]
+    unary = scopes[scope_start[:-1][np.diff(scope_start) == 1]]
     additions = int(np.bincount(unary).max(initial=1)) - 1
     slack += 2 * additions * len(unary) * largest * _EPSILON
     return 0.0 if slack < step else float(slack)
