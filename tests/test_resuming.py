@@ -129,7 +129,9 @@ def test_amounts_go_to_the_hosts_and_come_back(runtime):
 
 
 @pytest.mark.parametrize("kind", ["clusters", "cuts"])
-def test_rings_takes_up_its_rings_and_cuts(kind):
+def test_rings_takes_up_its_rings_and_cuts(kind, monkeypatch):
+    monkeypatch.setattr("ringbound.algorithms.rings.rings._MOST_ELIMINATED", 0)
+
     def problem(count, reverse=False):
         pairs = list(itertools.combinations(range(5), 2))[: 10 if kind == "cuts" else 8] + [(4, 5)] * (count > 5)
         tables = [(pair, np.eye(3 if kind == "cuts" else 2) * (10 + pair[0])) for pair in pairs]

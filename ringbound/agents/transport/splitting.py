@@ -10,7 +10,6 @@ from ringbound.engine.factors.table.dense import diagrams_of, tables_of
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.graph import make_graph
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import Proof
 from ringbound.engine.runtime import Progress
 
 _ALL = slice(None)
@@ -89,7 +88,7 @@ def stitch(shares: Sequence[Progress], ids: Ints, own: Ints | slice = _ALL) -> P
         assignment[ids] = np.concatenate([share.assignment for share in shares])[own]
     if (bound := first.bound) is not None and bound.proof is not None:
         proofs = [share.bound.proof for share in shares if share.bound and share.bound.proof]
-        bound = replace(bound, proof=Proof(tuple(block for proof in proofs for block in proof.blocks)))
+        bound = replace(bound, proof=replace(bound.proof, blocks=tuple(b for proof in proofs for b in proof.blocks)))
     note = next((share.note for share in shares if share.note), None)
     beliefs = first.beliefs and {variable: row for share in shares for variable, row in (share.beliefs or {}).items()}
     pieces = tuple(piece for share in shares for piece in share.pieces)

@@ -12,11 +12,15 @@ from ringbound.algorithms.rings.smoothing import TEMPERATURE
 from ringbound.algorithms.rings.stars import step_at_stars
 from ringbound.algorithms.rings.surroundings import NOWHERE, look_around, pair_tables
 from ringbound.algorithms.rings.team import Team
-from ringbound.engine.arrays import Floats, offsets, read_only, spans
+from ringbound.algorithms.rules import fglp
+from ringbound.engine.arrays import Floats, Ints, offsets, read_only, spans
+from ringbound.engine.factors.holdings import refresh_holdings
 from ringbound.engine.jit.sums import Sum, add, amounts_size, precise_sum
 from ringbound.engine.link import Halo
 from ringbound.engine.network import Network
+from ringbound.engine.patterns.decoding import best_held
 from ringbound.engine.patterns.exchange import Activity, Bundle, halo_between, whole_halo
+from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import own_edges, site_totals
 from ringbound.engine.problem.amounts import Piece
 from ringbound.engine.problem.graph import Graph
@@ -24,10 +28,11 @@ from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import AMOUNTS, Move, Proof, Step, Unique
 
 STEP = 2 * HOPS  # cycles, in which a ring hears from its factors and they from it
-_BUDGET, _GROWTH = 3000, 600  # entries of one leader's rings, which travel in every step; and of its new ones
+_BUDGET, _GROWTH = 2500, 500  # entries of one leader's rings, which travel in every step; and of its new ones
 _LEAST_PROMISE, _LEAST_VIOLATION = 0.05, 0.05  # of a ring, in temperatures; and of a cut, in pairs
-_STAR_MOMENTUM, _RING_MOMENTUM, _CUT_MOMENTUM = 0.2, 0.9, 0.7
-_CUT_STEP = 1.0
+_MOMENTA = 0.3, 0.93, 0.9  # at stars, rings and cuts
+_STEPS_PER_SWEEP = 2
+_MOST_ENTRIES = 2**23  # of the whole team's rings
 
 
 class Ascent:
@@ -63,23 +68,27 @@ class Ascent:
     def tighten(self, temperature: float) -> None:
         """Add the rings and the cuts that promise most at this temperature."""
         around = look_around(self.net, self._round)
-        self.rings.add(around, _BUDGET, _GROWTH, _LEAST_PROMISE * temperature)
+        self.rings.add(
+            around,
+            min(_BUDGET * min(1 + self._round // 10, 4), _MOST_ENTRIES // max(self.team.variables, 1)),
+            _GROWTH,
+            _LEAST_PROMISE * temperature,
+        )
         self.cuts.renew(around, temperature, _LEAST_VIOLATION, self._round)
         self._round += 1
 
     def cool(self, temperatures: Floats) -> Activity:
         """A step at the rings for each temperature. While their rows travel, stars and cuts take steps of their own."""
         net, rings, cuts, part = self.net, self.rings, self.cuts, self.net.part
-        at_stars, at_rings = np.array([0, _STAR_MOMENTUM, _CUT_STEP, _CUT_MOMENTUM]), np.array([0, _RING_MOMENTUM])
+        pace = np.array([0, *_MOMENTA])
         amounts = net.moved, net.moved.copy(), net.held, np.empty(len(net.moved))
         sizes = part.table_sizes[: part.table_count]
-        stars = step_at_stars.bound(self.graph, sizes, net.tables, net.unary, part.own_variables, *amounts, at_stars)
-        marginalize, average = rings.steps(at_rings)
-        report, decide, apply = cuts.steps(rings.left, self._tables[self._changing], at_stars)
+        stars = step_at_stars.bound(self.graph, sizes, net.tables, net.unary, part.own_variables, *amounts, pace)
+        marginalize, average = rings.steps(pace)
+        report, decide, apply = cuts.steps(rings.left, self._tables[self._changing], pace)
         bundles = self._bundles()
         apply()
-        for at_stars[TEMPERATURE] in temperatures:
-            at_rings[TEMPERATURE] = at_stars[TEMPERATURE]
+        for pace[TEMPERATURE] in temperatures:
             marginalize()
             for cycle, bundle in enumerate(bundles):
                 (decide if cycle % 2 else report)()
@@ -91,6 +100,15 @@ class Ascent:
     def _of_tables(self) -> Halo:
         part, (pairs, ends) = self.net.part, self._pairs
         return halo_between(part.me, *ends.T, self.graph.table_start[pairs], part.table_sizes[pairs])
+
+    def sweep_and_decode(self, steps: int) -> Ints:
+        """A diagram has too many variables to step at once, so they take turns. Then each chooses a value in turn."""
+        net = self.net
+        net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
+        for _ in range(max(steps // _STEPS_PER_SWEEP, 1)):
+            net.clock.check()
+            sweep(net, fglp)
+        return best_held(net)
 
     def _bundles(self) -> list[Bundle]:
         net, tables, nothing = self.net, self._of_tables(), Halo([], [])

@@ -3,7 +3,7 @@
 A cut has one amount, which moves as `proof.Clique` says. Its members are all neighbours, and all know it. They tell the
 first member, the leader, how likely each is at the temperature. It sets the amount so that the two sides draw level:
 
-    amount += temperature * log(m * members / (pairs + m(m + 1)/2)) / crowding
+    amount += temperature * log(m * members / (pairs + m(m + 1)/2)) / (2 * crowding)
 
 Crowding is the weight of all cuts on the same entries, which step at the same time.
 """
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.rings.smoothing import TEMPERATURE, advance, least
+from ringbound.algorithms.rings.smoothing import AT_CUTS, TEMPERATURE, advance, least, weight_of
 from ringbound.algorithms.rings.surroundings import Surroundings, pair_tables
 from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.factors.holdings import refresh_holding
@@ -31,6 +31,8 @@ from ringbound.engine.problem.proof import AMOUNTS, Clique, Proof, Step, Unique
 LARGEST = 20  # members of a cut
 BITS = 5  # a member is 1 + its value, plus its variable shifted by so many bits; 0 is none
 _MOST_VALUES = 320  # that a variable looks at to grow cliques
+_MOST_CUTS = 256  # a variable that is in more grows no new ones
+_NEGLIGIBLE = 0.1  # temperatures
 _FAINT = 12.0  # so many temperatures above the minimum, an entry has no chance
 _CHANCE, _CROWD, _PAIRS, _PAIRS_CROWD, _REPORT = range(5)  # what a member reports
 
@@ -54,14 +56,16 @@ class Cuts:
         self.rows, self.amounts = np.empty((0, LARGEST + 1), np.int64), np.empty(0)
 
     def renew(self, around: Surroundings, temperature: float, enough: float, number: int) -> None:
-        """Drop the cuts without an amount. Each variable grows new ones from its values, and tells the members."""
+        """Drop the cuts that move next to nothing. Each variable grows new ones, and tells their members."""
         part, leaders = self.net.part, np.flatnonzero(around.host == self.net.part.me)
+        kept = self.amounts > _NEGLIGIBLE * temperature
+        names, counts = np.unique((self.rows[kept, :-1] - 1) >> BITS, return_counts=True)
+        leaders = leaders[~np.isin(around.ids[leaders], names[counts > _MOST_CUTS])]
         new = np.zeros((int(around.size[leaders].sum()), LARGEST + 1), np.int64)
         if len(leaders):
             new = new[: _violated(around, leaders, temperature, enough, self.net.seed + number, new)]
         hosts = np.where(new[:, :-1] > 0, part.host[self._variables(new)], -1)
         heard = swap(self.net, "cuts", lambda host: new[(hosts == host).any(axis=1)])
-        kept = self.amounts > 0
         rows = np.concatenate([self.rows[kept], new, *(received.matrix(some, LARGEST + 1) for some in heard)])
         firsts = np.unique(rows, axis=0, return_index=True)[1]
         self.rows = rows[firsts]
@@ -160,7 +164,9 @@ def _report(
     of_values, of_pairs, reports, reads = raw(of_values_), raw(of_pairs_), raw(reports_), 0
     for variable in variables:
         refresh_holding(g, unary, moved, variable, of_values)
-        _to_chances(shifted(of_values, g.value_start[variable]), g.size[variable], pace[TEMPERATURE])
+        _to_chances(
+            shifted(of_values, g.value_start[variable]), g.size[variable], weight_of(g, variable) * pace[TEMPERATURE]
+        )
     for factor in factors:
         edge, table = g.scope_start[factor], g.table_start[factor]
         rows, columns = g.size[g.edge_variable[edge]], g.size[g.edge_variable[edge + 1]]
@@ -175,9 +181,9 @@ def _report(
             report, pairs, crowd = shifted(reports, _REPORT * member), 0.0, 0.0
             for pair in range(c.pair_start[member], c.pair_start[member + 1]):
                 pairs += of_pairs[c.entries[pair]]
-                crowd += of_pairs[c.entries[pair]] * on_pairs[c.entries[pair]]
+                crowd += of_pairs[c.entries[pair]] * (on_pairs[c.entries[pair]] + 1)
             report[_CHANCE], report[_PAIRS], report[_PAIRS_CROWD] = of_values[c.slots[member]], pairs, crowd
-            report[_CROWD] = report[_CHANCE] * on_values[c.slots[member]]
+            report[_CROWD] = report[_CHANCE] * (on_values[c.slots[member]] + 1) / weight_of(g, c.variables[member])
     return reads
 
 
@@ -193,9 +199,10 @@ def _decide(layout: _Layout, reports_: Floats, amounts_: Floats, last_: Floats, 
             members, crowd = members + report[_CHANCE], crowd + report[_CROWD]
             pairs, pairs_crowd = pairs + report[_PAIRS], pairs_crowd + report[_PAIRS_CROWD]
         allowed = pairs + share * (share + 1) / 2
-        crowding = crowd / members + pairs_crowd / allowed + (0 if amounts[cut] else share)
-        change = pace[2] * pace[TEMPERATURE] * log(share * members / allowed) / crowding
-        advance(amounts, last, cut, max(change, -amounts[cut]), pace[3])
+        change = log(share * members / allowed) / (2 * (crowd / members + pairs_crowd / allowed))
+        change = max(pace[TEMPERATURE] * min(max(change, -1.0), 1.0), -amounts[cut])
+        onward = change * (amounts[cut] - last[cut]) >= 0  # the reports are two cycles old, so momentum stops at a turn
+        advance(amounts, last, cut, change, pace[AT_CUTS] if onward else 0.0)
         amounts[cut] = max(amounts[cut], 0.0)
 
 

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ringbound.algorithms.rings.promise import FACTORS, LONGEST, MOST_NEW, PRICE, SIGNATURE, WIDTH, promising_rings
-from ringbound.algorithms.rings.smoothing import MOMENTUM, TEMPERATURE, advance, least, soft
+from ringbound.algorithms.rings.smoothing import AT_RINGS, TEMPERATURE, advance, least, soft
 from ringbound.algorithms.rings.surroundings import LARGEST_DOMAIN, Surroundings, pair_tables
 from ringbound.engine.arrays import Flags, Floats, Ints, offsets, spans
 from ringbound.engine.jit.kernel import Reading
@@ -254,7 +254,7 @@ def _at_factors(
             row = shifted(rows, starts[link])
             for entry in range(entries):
                 if held[entry] < math.inf:
-                    advance(amounts, last, slot, shares[link] * (mean[entry] / weight - row[entry]), pace[MOMENTUM])
+                    advance(amounts, last, slot, shares[link] * (mean[entry] / weight - row[entry]), pace[AT_RINGS])
                     left[table + entry] -= amounts[slot]
                 else:
                     amounts[slot] = math.inf

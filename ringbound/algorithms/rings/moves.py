@@ -36,6 +36,7 @@ class Costs(NamedTuple):
     removed: Floats  # by edge, as amounts that forbid
     role: Array
     ids: Ints
+    crowding: Floats  # a variable of a wide factor moves by chance so many times less often
     noise: Floats
     scratch: Floats
     values: Ints  # one plan's
@@ -72,6 +73,7 @@ def move(
     choose: bool,
     seed: int,
     strictness: float,
+    chance: float,
 ) -> int:
     """For the variables of one level: `gather` their beliefs from the children's, `choose` their values, or both."""
     g, c, plans, beliefs, depth, partner = (
@@ -87,6 +89,8 @@ def move(
         size, start = g.size[variable], g.value_start[variable]
         total, along, lowest = c.scratch, shifted(c.scratch, size), shifted(c.scratch, 2 * size)
         for plan in range(count):
+            if chance < 1 and uniform(seed, c.ids[variable], size * count + plan) * c.crowding[variable] > chance:
+                continue
             for value in range(size):
                 if gather:
                     luck = c.noise[int(_QUANTILES * uniform(seed, c.ids[variable], value * count + plan))]

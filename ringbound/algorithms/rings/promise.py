@@ -16,7 +16,8 @@ FACTORS, PRICE, SIGNATURE, WIDTH = LONGEST, 2 * LONGEST, 2 * LONGEST + 1, 2 * LO
 MOST_NEW = 32  # rings of one leader in one round
 _PATHS = 1 + PASSED_ON + PASSED_ON**2 + PASSED_ON**3
 _END, _FACTOR, _STEM, _LENGTH = range(4)  # of a path, which is its stem and one more factor
-OVERHEAD = 8  # what a link costs beside its entries
+# A ring's price is its work, or the entries that it sends if that is more, with an overhead for each link.
+WORK_PER_ENTRY, OVERHEAD = 4, 16
 
 
 @kernel
@@ -88,7 +89,7 @@ def _spread(s: Surroundings, leader: int, paths: Ints, costs: Floats) -> int:
 def _join(s: Surroundings, paths: Ints, one: int, other: int, ring: Ints) -> int:
     """Write the ring of two paths, and return its length; or 0 if it is not the leader's, or is found elsewhere."""
     out, back = paths[one, _LENGTH], paths[other, _LENGTH]
-    length, signature, price, inside = out + back, 0, 0, True
+    length, signature, sent, effort, inside = out + back, 0, 0, 0, True
     if length < 3 or out - back > 1:
         return 0
     for k in range(LONGEST):
@@ -101,7 +102,8 @@ def _join(s: Surroundings, paths: Ints, one: int, other: int, ring: Ints) -> int
         return 0
     for k in range(length):
         signature += int(uniform(0, ring[FACTORS + k], 0) * 2**28)
-        price += OVERHEAD + s.size[ring[k]] * s.size[ring[(k + 1) % length]]
+        entries = s.size[ring[k]] * s.size[ring[(k + 1) % length]]
+        sent, effort = sent + entries, effort + entries * s.size[ring[0]] // WORK_PER_ENTRY
         inside = inside and s.agent[ring[k]] == s.agent[ring[0]]
     for k in range(1, length):
         if uniform(signature, s.ids[ring[k]], 0) <= uniform(signature, s.ids[ring[0]], 0):
@@ -109,5 +111,6 @@ def _join(s: Surroundings, paths: Ints, one: int, other: int, ring: Ints) -> int
         for j in range(1, k):
             if ring[j] == ring[k]:
                 return 0
-    ring[PRICE], ring[SIGNATURE] = price // 2 if inside else price, (s.ids[ring[0]] << 31) + signature
+    ring[PRICE] = OVERHEAD * length + max(effort, 0 if inside else sent)
+    ring[SIGNATURE] = (s.ids[ring[0]] << 31) + signature
     return length  # type: ignore[no-any-return]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ringbound.algorithms.rings.cliques import BITS, LARGEST
 from ringbound.algorithms.rings.cycles import HOPS
-from ringbound.algorithms.rings.promise import FACTORS, LONGEST, OVERHEAD, PRICE, SIGNATURE, WIDTH
+from ringbound.algorithms.rings.promise import FACTORS, LONGEST, OVERHEAD, PRICE, SIGNATURE, WIDTH, WORK_PER_ENTRY
 from ringbound.engine.arrays import Floats, Ints, row_entries
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.randomness import uniform
@@ -28,8 +28,10 @@ def earlier_rings(net: Network, kept: KeptClusters) -> tuple[Ints, Ints, Ints, F
     rows, links = rows[led], links[led]
 
     about, inside = known[known[:, 0].searchsorted(rows[:, :LONGEST])], links >= 0
-    price = (inside * (OVERHEAD + np.diff(kept.link_start)[links])).sum(axis=1)
-    rows[:, PRICE] = np.where(((about[..., _AGENT] == about[:, :1, _AGENT]) | ~inside).all(axis=1), price // 2, price)
+    entries = inside * np.diff(kept.link_start)[links]
+    sent = entries.sum(axis=1) * ((about[..., _AGENT] != about[:, :1, _AGENT]) & inside).any(axis=1)
+    effort = (entries * about[:, :1, _SIZE] // WORK_PER_ENTRY).sum(axis=1)
+    rows[:, PRICE] = OVERHEAD * inside.sum(axis=1) + np.maximum(effort, sent)
     return rows, about[..., _SIZE] * inside, about[..., _HOST], kept.moved[row_entries(kept.link_start, links[inside])]
 
 

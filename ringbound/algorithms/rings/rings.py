@@ -1,13 +1,19 @@
-"""Rings: agents raise a bound and improve a plan in the same messages, and end by elimination where that is cheap.
+"""Rings: agents raise a bound and improve a plan in the same cycles, and end by elimination where that is cheap.
 
 It joins reparameterization as in QR and DeQED, Max-Sum and forests as in Bounded Max-Sum, filtering and elimination as
 in DIMCTEf, and moves of whole regions as in t-distance optimality. docs/rings.md describes it.
 """
 
+import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from ringbound.algorithms.registry import algorithm
 from ringbound.algorithms.rings.ascent import Ascent
+from ringbound.algorithms.rings.elimination import Elimination
+from ringbound.algorithms.rings.filtering import Rises
+from ringbound.algorithms.rings.large import improved_by_agents
 from ringbound.algorithms.rings.plans import Plans
 from ringbound.algorithms.rings.schedule import stages
 from ringbound.algorithms.rings.team import survey, tally
@@ -16,20 +22,43 @@ from ringbound.engine.patterns.exchange import side_by_side
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.runtime import Progress
 
+_MOST_ELIMINATED = 4096  # variables, unless they have no more factors than a tree
+
 
 @algorithm("rings", guarantee="bound", wide=True, neighbours_only=True, resumes="whole")
 def rings(net: Network) -> Iterator[Progress]:
-    """The agents' default: a bound from stars, short cycles and cliques, and a value from moves over forests."""
+    """The agents' default: a bound from stars, short cycles and cliques, and a value from annealed and fused plans."""
     team = survey(net)
-    plans, ascent = Plans(net, team), Ascent(net, team)
-    for stage in stages(team, net.sweeps):
-        if stage.number:
-            ascent.tighten(stage.temperatures[0])
-        side_by_side(net, ascent.cool(stage.temperatures), plans.search(stage))
+    if team.has_small_factors and (team.variables <= _MOST_ELIMINATED or team.factors < team.variables):
+        with net.link.setting_up():
+            elimination = Elimination(net, np.isfinite(net.unary))
+        if elimination.fits:
+            yield elimination.solve(after=net.removals)
+            return
 
-        minima, moved, terms = ascent.share()
-        (minima, moved, *prices), (terms,) = tally(net, [minima, moved, *plans.shares()], [terms])
+    plans, ascent = Plans(net, team), Ascent(net, team)
+    gap, worth_eliminating = math.inf, min(team.variables // 2, _MOST_ELIMINATED) * team.has_small_factors
+    for stage in stages(net.sweeps):
+        temperatures, suggestions = team.scale * stage.temperatures, []
+        if team.has_diagrams:
+            suggestions.append(ascent.sweep_and_decode(len(temperatures)))
+        if team.has_large_agents and stage.number:
+            suggestions.append(improved_by_agents(net, plans.best, stage.number))
+        if stage.number:
+            ascent.tighten(temperatures[0])
+        side_by_side(net, ascent.cool(temperatures), plans.search(stage, suggestions))
+
+        (minima, moved, terms), rises = ascent.share(), Rises(net)
+        (least, size, free, *prices), most = tally(net, [minima, moved, (rises.free(gap), 0), *plans.shares()], [terms])
         plans.keep_best(prices)
-        bound = Bound(minima, moved, chained=False, extra_terms=int(terms), proof=ascent.proof())
-        net.sweeps += len(stage.temperatures)
+        bound = Bound(least, size, chained=False, extra_terms=int(most[0]), proof=ascent.proof())
+        net.sweeps += len(temperatures)
         yield Progress(plans.best, plans.cost, bound, amounts=ascent.kept())
+
+        gap = plans.cost - least
+        if free < worth_eliminating and math.isfinite(gap):
+            alive, filtered = rises.filter(team, plans.cost, bound)
+            if (elimination := Elimination(net, alive)).fits:
+                yield elimination.solve(after=filtered)
+                return
+            worth_eliminating = int(free) // 2

@@ -1,4 +1,4 @@
-"""How long each iteration is, and how warm."""
+"""How long each iteration is, and how warm. Temperatures are in units of the costs' scale."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,19 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.rings.team import Team
 from ringbound.engine.arrays import Floats
 from ringbound.engine.jit.elementary import ARRAYS, exponential, logarithm
 
-_FIRST, _LAST = 0.01, 0.0005
-_RESUMED = 400  # steps; colder than this, it would be slow to follow a change
+_STEPS = 4, 8, 14, 20, 30, 36  # of the ascent in each iteration, and the last from then on
+_FIRST, _LAST, _COOLING = 0.007, 0.0003, 256  # it cools in equal ratios for so many steps, and then as 1 / steps
+_FINISH = (0.5, 0.25, 0.12, 0.06)  # an iteration's last steps are colder, which brings the plain minima up
+_RESUMED = 256  # steps; colder than this, it would be slow to follow a change
+_MILD, _LONGEST = 0.5, 32
 
 
 class Stage(NamedTuple):
-    """One iteration. The ascent has a temperature for each of its steps."""
+    """One iteration. The ascent has a temperature for each step.
+
+    The plans are annealed from a `heat`, over one or more iterations. This one has the shares `begin` to `end`.
+    """
 
     number: int
     temperatures: Floats
+    heat: float
+    begin: float
+    end: float
 
 
 def falling(first: float, last: float, shares: Floats) -> Floats:
@@ -26,9 +34,21 @@ def falling(first: float, last: float, shares: Floats) -> Floats:
     return np.asarray(first * exponential(shares * logarithm(np.array(last / first), ARRAYS), ARRAYS))
 
 
-def stages(team: Team, earlier: int = 0) -> Iterator[Stage]:
-    """After so many `earlier` steps of another run, it starts colder."""
-    steps, done = itertools.chain([5, 10, 15, 20, 30], itertools.repeat(35)), min(earlier, _RESUMED)
-    for number, count in enumerate(steps):
-        yield Stage(number, team.scale * falling(_FIRST, _LAST, np.minimum(np.arange(done, done + count) / 255, 3)))
-        done += count
+def stages(earlier: int = 0) -> Iterator[Stage]:
+    """After so many `earlier` steps of another run, the ascent starts colder."""
+    done = min(earlier, _RESUMED)
+    for number, annealing in enumerate(_annealings()):
+        steps = done + np.arange(_STEPS[min(number, len(_STEPS) - 1)])
+        temperatures = falling(_FIRST, _LAST, np.minimum(steps / _COOLING, 1)) / np.maximum(steps / _COOLING, 1)
+        temperatures[-len(_FINISH) :] *= _FINISH if number else 1
+        yield Stage(number, temperatures, *annealing)
+        done += len(steps)
+
+
+def _annealings() -> Iterator[tuple[float, float, float]]:
+    """Short ones for early answers; then ever longer ones, each followed by mild ones that start near the best."""
+    yield from [(1.0, 0.0, 1.0)] * 4
+    for turn in itertools.count():
+        length = min(4 << min(turn, 8), _LONGEST)
+        yield from ((1.0, k / length, (k + 1) / length) for k in range(length))
+        yield from [(_MILD, 0.0, 1.0)] * (length // 2 + 1)

@@ -3,8 +3,14 @@
 import math
 
 from ringbound.engine.arrays import Floats
+from ringbound.engine.problem.graph import Graph
 
-TEMPERATURE, MOMENTUM = range(2)  # the entries of a step's `pace`
+TEMPERATURE, AT_STARS, AT_RINGS, AT_CUTS = range(4)  # a step's `pace` has the temperature, and each kind's momentum
+
+
+def weight_of(g: Graph, variable: int) -> float:
+    """A variable is so many times warmer than a factor. It then holds as much as all of them, and cuts move more."""
+    return 1.0 + g.incident_start[variable + 1] - g.incident_start[variable]  # type: ignore[no-any-return]
 
 
 def soft(a: float, b: float, temperature: float, coldness: float) -> float:

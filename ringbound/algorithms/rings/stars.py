@@ -1,7 +1,7 @@
 """The ascent at stars: a variable and its tables move towards the mean of their soft marginals.
 
     marginal = marginalize(factor, onto=variable, temperature=t)          for each table of the variable
-    mean     = combine(variable, *(marginal / arity)) / (1 + sum(1 / arity))
+    mean     = combine(variable, *(marginal / arity)) / (weight + sum(1 / arity))
     reparameterize(variable, factor, (mean - marginal) / arity)
 
 Each of a table's variables takes only its share of the step, so all can step at once.
@@ -9,7 +9,7 @@ Each of a table's variables takes only its share of the step, so all can step at
 
 import math
 
-from ringbound.algorithms.rings.smoothing import MOMENTUM, TEMPERATURE, advance, least, soft
+from ringbound.algorithms.rings.smoothing import AT_STARS, TEMPERATURE, advance, least, soft, weight_of
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.factors.holdings import refresh_holding
 from ringbound.engine.jit.kernel import Reading
@@ -42,7 +42,7 @@ def step_at_stars(
                 reads += entries
     for variable in variables:
         refresh_holding(g, unary, moved, variable, held)
-        mean, size, weight = shifted(held, g.value_start[variable]), g.size[variable], 1.0
+        mean, size, weight = shifted(held, g.value_start[variable]), g.size[variable], weight_of(g, variable)
         lowest = least(mean, 0, size)
         for k in range(g.incident_start[variable], g.incident_start[variable + 1]):
             edge = g.incident[k]
@@ -58,7 +58,7 @@ def step_at_stars(
                 for value in range(size):
                     slot = g.edge_start[edge] + value
                     change = share * ((mean[value] - lowest) / weight - marginals[slot])
-                    advance(moved, last, slot, change, pace[MOMENTUM])
+                    advance(moved, last, slot, change, pace[AT_STARS])
     return reads
 
 

@@ -1,5 +1,6 @@
 """What all hosts agree on: a few figures at set-up, and one total in each iteration."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns import received
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.exchange import variable_colours
+from ringbound.engine.problem import expansion
 
+LARGE = 8  # variables of an agent that calls `auto`
 _STEPS_PER_DOUBLING = 16
 
 
@@ -26,6 +29,7 @@ class Team(NamedTuple):
     has_diagrams: bool
     has_forbidden: bool
     has_large_agents: bool
+    has_small_factors: bool  # no diagram stands for more than one table
 
 
 @planned
@@ -45,11 +49,13 @@ def survey(net: Network) -> Team:
             variable_colours(net).max(initial=0) + 1,
             bool(np.isinf(part.tables).any() or has_diagrams),
             np.unique(part.agent[part.owned], return_counts=True)[1].max(initial=0),
+            any(math.prod(diagram.sizes.values()) > expansion.SMALL_TABLE for diagram in part.diagrams),
         ],
     )
     doublings, steps = divmod(int(sums[3] // max(sums[2], 1)), _STEPS_PER_DOUBLING)
     scale = float(np.ldexp(1 + steps / _STEPS_PER_DOUBLING, doublings))
-    return Team(int(sums[0]), int(sums[1]), int(most[0]), scale, sums[4], has_diagrams, most[1] > 0, most[2] > 1)
+    kinds = has_diagrams, most[1] > 0, most[2] >= LARGE, not most[3]
+    return Team(int(sums[0]), int(sums[1]), int(most[0]), scale, sums[4], *kinds)
 
 
 def tally(net: Network, sums: list[Sum], maxima: list[float]) -> tuple[list[float], list[float]]:

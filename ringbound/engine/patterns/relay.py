@@ -4,6 +4,9 @@ A cluster's leader is some hops from its factors. It opens a link to each, along
 to one neighbour in one hop is one message, and on the local runtime both ends read the same row.
 """
 
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 
 from ringbound.engine.arrays import Ints, offsets
@@ -51,3 +54,18 @@ class Relay:
         """Take all rows the whole way, `outwards` or `inwards`."""
         for halo in halos:
             self._net.link.exchange(self._kind, self.rows, halo)
+
+
+def deliver(net: Network, kind: str, parcels: list[Any], hops: int) -> list[Any]:
+    """Take parcels of plain data to the ends of their paths, all in so many cycles. Gives what arrives here, sorted.
+
+    A parcel is a tuple that starts with its path, which has a host for each hop. It arrives without that. Those for one
+    host must differ before any array in them is compared.
+    """
+    for hop in range(0 if net.link.alone else hops):
+        onward = defaultdict[int, list[Any]](list)
+        for parcel in parcels:
+            onward[parcel[0][hop] if hop < len(parcel[0]) else net.part.me].append(parcel)
+        received.require(onward.keys() <= {net.part.me, *net.part.neighbours}, "it holds a path that leads nowhere")
+        parcels = onward[net.part.me] + [parcel for some in swap(net, kind, onward.__getitem__) for parcel in some]
+    return sorted(parcel[1:] for parcel in parcels)
