@@ -4,12 +4,16 @@ import itertools
 import json
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ringbound import InputError, Problem, UsageError, check_certificate, solve, write_certificate
-from ringbound.algorithms.registry import algorithms
+from ringbound import InputError, Problem, UsageError, check_certificate, load, save, solve, write_certificate
+from ringbound.algorithms.registry import Algorithm, algorithms
+from ringbound.engine.network import Network
+from ringbound.engine.problem.part import Part
+from ringbound.engine.runtime import Progress
 from ringbound.studies import generators
 
 PROBLEM = generators.random(7, edges=14, domain=3, costs="integer:0,20", seed=3)
@@ -126,3 +130,29 @@ def test_what_cannot_be_done_is_refused(options, words):
 def test_what_has_no_effect_gets_a_note(options, words):
     result = solve(PROBLEM, "dsa", iterations=1.5, **options)
     assert words in " ".join(result.notes) and result.iterations == 2
+
+
+def test_the_stored_sample_still_checks():
+    folder = Path(__file__).parent / "verify" / "certificates"
+    verdict = check_certificate(load(folder / "sample.wcsp"), folder / "version4-plan.json")
+    assert (verdict.valid, verdict.status, verdict.switch_cost, verdict.max_changes) == (True, "optimal", 1.5, 1)
+
+
+def test_the_command_reads_an_earlier_result(ringbound):
+    save(PROBLEM, "p.npz")
+    Path("old.json").write_text(ringbound("solve p.npz -a dsa --iterations 1 --json").out)
+    answer = json.loads(ringbound("solve p.npz --initial old.json --max-changes 1 --certificate c.json --json").out)
+    assert len(answer["changes"]) == 1 and "at most 1 change from" in " ".join(
+        ringbound("check p.npz c.json").out.split()
+    )
+    for text, words in (("{", "line 1"), ("[]", "no assignment"), ('{"status": 0, "assignment": null}', "is null")):
+        Path("old.json").write_text(text)
+        outcome = ringbound("solve p.npz --initial old.json")
+        assert outcome.code == 2 and words in outcome.err
+    Path("loop").symlink_to("loop")
+    assert "form a loop" in ringbound("solve p.npz --trace loop").err
+
+
+def test_a_bound_may_be_a_plain_number():
+    mine = Algorithm("mine", lambda net: iter([Progress(bound=3)]), "bound", ("local",))
+    assert next(mine.program({})(Network(Part.whole(PROBLEM)))).bound.cost == 3

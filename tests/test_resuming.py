@@ -75,6 +75,12 @@ def test_two_runs_get_as_far_as_one_of_both_lengths(name):
     assert first.bound < second.bound == pytest.approx(solve(problem, name, iterations=5).bound, rel=1e-12)
 
 
+def test_auto_starts_from_the_amounts():
+    problem = generators.random(12, edges=40, domain=3)
+    earlier = solve(problem, "fglp", iterations=30)
+    assert solve(problem, iterations=1).bound < earlier.bound <= solve(problem, iterations=1, initial=earlier).bound
+
+
 def test_amounts_outlive_an_algorithm_that_moves_none_but_not_another_objective():
     first = solve(GRID, "mplp", iterations=5)
     assert solve(GRID, "mgm", iterations=1, initial=first).amounts is first.amounts

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -20,7 +21,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        taken = {Path(file).resolve() for file in _inputs(arguments, placeholders)}
+        taken = {Path(os.path.realpath(file)) for file in _inputs(arguments, placeholders)}
         for name in (name for name, shown in placeholders.items() if shown.startswith("OUT") and arguments[name]):
             _claim(name, arguments[name], taken)
         with only_json() if arguments.get("as_json") else contextlib.nullcontext():
@@ -41,7 +42,7 @@ def _claim(argument: str, file: str, taken: set[Path]) -> None:
         if argument != "output":
             raise UsageError(f"--{argument.replace('_', '-')} needs a file's name; it cannot go to standard output")
         return
-    path = Path(file).resolve()
+    path = Path(os.path.realpath(file))  # unlike `resolve`, this does not raise at a loop of links
     if path in taken and (path.is_file() or not path.exists()):  # a device can take any number
         raise InputError(file, None, "cannot be written: it is also an input or another output")
     taken.add(path)

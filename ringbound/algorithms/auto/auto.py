@@ -25,7 +25,7 @@ from ringbound.engine.runtime import Progress
 _ENTRIES_PER_ARC = 4  # diagrams that save less than this are better off as tables
 
 
-@algorithm("auto", guarantee="bound", runtimes=("local",), needs=ORDER, wide=True)
+@algorithm("auto", guarantee="bound", runtimes=("local",), needs=ORDER, wide=True, resumes="whole")
 def auto(net: Network, *, memory: float = 2000) -> Iterator[Progress]:
     """Simplification, cluster tightening, annealing, elimination and search, each within `memory` megabytes."""
     require_range("memory", memory, 0)
