@@ -115,7 +115,7 @@ def algorithm(
     neighbours_only: bool = False,
     resumes: Resumes = "no",
 ) -> Callable[[F], F]:
-    """Register a generator function as an algorithm."""
+    """Register a generator function as an algorithm. If it `resumes`, it starts from an earlier result's amounts."""
 
     def register(function: F) -> F:
         # Built-in modules are imported late, and must not displace a user's algorithm of the same name.

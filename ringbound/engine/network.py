@@ -32,6 +32,7 @@ class Network:
     | `unary`           | the part's, with removed values forbidden                                          |
     | `moved`           | a vector per edge: the amount that its variable has moved to its factor            |
     | `held`            | a vector per variable: what it has left                                            |
+    | `resumed`         | whether these started as an earlier run's; see `resumes` of `algorithm`            |
     | `sweeps`          | the number of sweeps so far                                                        |
     | `clock`           | the time limit; call `clock.check()` every tenth of a second in a long step        |
     | `seed`, `threads` | as given to `solve`                                                                |

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ class Resuming:
         self, runtime: Runtime, problem: Problem, program: Program, settings: Settings
     ) -> Generator[Progress, None, None]:
         self._problem = problem
-        start = self._earlier and _start(self._earlier, problem, self._algorithm)
+        start = None if self._earlier is None else _start(self._earlier, problem, self._algorithm)
         with closing(runtime(problem, _AtHost(program, start, self._hosts), settings)) as run:
             for progress in run:
                 self._reported.update(progress.pieces)
@@ -122,7 +122,8 @@ class _Hosts:
         return piece, net.sweeps
 
 
-class _AtHost(NamedTuple):
+@dataclass(frozen=True)
+class _AtHost:
     program: Program
     start: _Start | None
     hosts: _Hosts

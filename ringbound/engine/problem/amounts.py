@@ -134,7 +134,7 @@ class Matching:
         marks = np.random.default_rng(0).integers(2**63, size=old.problem.variable_count + 1)
         keys = reduce_rows(np.add, marks[old.variable], old.start, 0), reduce_rows(np.add, marks[renamed], new.start, 0)
         distinct, kinds = np.unique(np.concatenate(keys), return_inverse=True)
-        before, now = np.split(kinds, [len(old.arity)])
+        before, now = np.split(kinds.astype(np.int64), [len(old.arity)])
         single = (np.bincount(before, minlength=len(distinct)) == 1) & (np.bincount(now, minlength=len(distinct)) == 1)
         where = np.full(len(distinct), -1)
         where[before] = np.arange(len(before))
@@ -155,7 +155,7 @@ class Matching:
         old, new, count = self.old, self.new, self.old.problem.variable_count
         factor, variable = self.factors[new.factor], self.variables[new.variable]
         known, wanted = np.append(old.factor * count + old.variable, np.iinfo(np.int64).max), factor * count + variable
-        found = known.searchsorted(wanted)
+        found = np.asarray(known.searchsorted(wanted), np.int64)
         return np.where((known[found] == wanted) & (factor >= 0) & (variable >= 0), found, -1)
 
     def carried(self, moved: Floats) -> Floats:

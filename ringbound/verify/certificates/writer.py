@@ -86,8 +86,8 @@ def _certified(result: Result) -> tuple[Certificate, Verdict]:
     argued = any(step[0] in ARGUMENTS for step in certificate.steps)
     refused = not argued and any(isinstance(step, Argument) for step in steps)
     trimmed = _TOO_WIDE if width > WIDTHS[0] else TOO_LONG
-    cause = trimmed if len(steps) < len(all_steps) else _ROUNDING if refused else None
-    return claims, replace(with_terms(verdict, plan), remarks=tuple(_remarks(result, verdict, costs, cause)))
+    lost = trimmed if len(steps) < len(all_steps) else _ROUNDING if refused else None
+    return claims, replace(with_terms(verdict, plan), remarks=tuple(_remarks(result, verdict, costs, lost)))
 
 
 def _at_best_scale(
