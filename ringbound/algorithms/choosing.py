@@ -7,6 +7,7 @@ from ringbound.algorithms.registry import algorithms, enlist, find_algorithm, se
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.loading import load_named, load_rule
 from ringbound.errors import InputError, UsageError
+from ringbound.semiring import Semiring
 
 
 def load_reference(text: str) -> Rule | str:
@@ -23,6 +24,13 @@ def load_reference(text: str) -> Rule | str:
             return enlist(each, otherwise=text)
     file, _, name = text.rpartition(":")
     raise InputError(file, None, f"{name} lacks the @rule(site=...) or @algorithm(...) decorator")
+
+
+def default_for_agents(semiring: Semiring, parameters: Mapping[str, Any]) -> str:
+    """What runs on several hosts when no algorithm is named. `rings` needs sums, and any parameters are for `qr+`."""
+    if not semiring.power:
+        return "dimctef"
+    return "rings" if semiring.additive and not parameters else "qr+"
 
 
 def with_rule(

@@ -1,7 +1,9 @@
 """Clusters: sets of factors that move amounts to a common region, which tightens a bound beyond the local polytope."""
 
 import functools
+import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +14,10 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import UNIFORM, divide, raw, shifted
 from ringbound.engine.jit.sums import amounts_size, precise_sum, rounded
+from ringbound.engine.link import Halo
+from ringbound.engine.problem.amounts import ClusterAmounts
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import AMOUNTS, VARIABLE, Move, Proof, Region, Step
+from ringbound.engine.problem.proof import AMOUNTS, VARIABLE, Move, Proof, Region, Step, Unique, cluster_key
 from ringbound.engine.rules.batches import Batch, State, batches, chained, updates
 from ringbound.engine.rules.definition import built_in, rule
 from ringbound.engine.structure.colouring import colour_sites
@@ -25,14 +29,37 @@ def _marginals(cluster: Factor, factors: list[Factor]) -> list[Factor]:
     return [marginalize(cluster, onto=factor) for factor in factors]
 
 
+class Spread(NamedTuple):
+    """How clusters lie among hosts: those that are `led` here, their colours, and the halos that keep copies alike."""
+
+    led: Ints
+    colours: Ints
+    most_per_factor: int
+    holdings: Halo  # of the factors that a host has only because of a cluster
+    by_colour: dict[int, Halo]
+    amounts: Halo
+
+
 class Clusters:
     """Cluster `c` has the factors `members[member_start[c]:member_start[c + 1]]`. Each of these is a *link*.
 
     `moved` has a table per link: the amount that the factor has moved to the cluster. `base` is the factors' tables,
     unshared, with removed tuples forbidden; the network's tables are these with the amounts taken out.
+
+    Among several hosts, each has the clusters that its variables are in, and `part` ends with their other factors. The
+    host of a cluster's first variable, its *leader*, counts it and has the last word on its amounts.
     """
 
-    def __init__(self, part: Part, member_start: Ints, members: Ints, base: Floats, clock: Clock, threads: int) -> None:
+    def __init__(
+        self,
+        part: Part,
+        member_start: Ints,
+        members: Ints,
+        base: Floats,
+        clock: Clock,
+        threads: int,
+        spread: Spread | None = None,
+    ) -> None:
         self.part, self.member_start, self.members, self.base = part, member_start, members, base
         self._clock, self._threads = clock, threads
         self.link_start = offsets(part.table_sizes[members])
@@ -40,29 +67,45 @@ class Clusters:
         self.moved = np.zeros(self.link_start[-1])
         self.factors = np.unique(members)
         self.most_per_factor = int(np.bincount(members).max(initial=0) + np.diff(member_start).max(initial=0))
-        colours = colour_sites(member_start, members, len(part.factor_ids))
-        self._by_colour = [batch for _, batch in sorted(self._batches(colours), key=lambda pair: pair[0])]
-        self.batches = chained(self._by_colour)
+        self.spread, self._led = spread, np.arange(len(member_start) - 1) if spread is None else spread.led
+        self.most_per_factor = spread.most_per_factor if spread else self.most_per_factor
+        colours = spread.colours if spread else colour_sites(member_start, members, len(part.factor_ids))
+        self._by_colour = sorted(self._batches(colours), key=lambda pair: pair[0])
+        self.batches = chained([batch for _, batch in self._by_colour])
         self._minimum: float | None = None
 
     def __bool__(self) -> bool:
-        return bool(len(self.members))
+        """Whether any host has a cluster."""
+        return self.most_per_factor > 0
+
+    def stages(self, direction: int) -> list[tuple[Halo | None, list[Batch]]]:
+        """The batches by rising colour, by falling for -1, or at once for 0, each after the holdings it needs."""
+        if self.spread is None or not direction:
+            return [(self.spread and self.spread.holdings, self._backwards if direction < 0 else self.batches)]
+        by_colour = itertools.groupby(self._by_colour[::direction], lambda pair: pair[0])
+        return [(self.spread.by_colour.get(colour), [batch for _, batch in same]) for colour, same in by_colour]
 
     @functools.cached_property
-    def batches_backwards(self) -> list[Batch]:
-        return chained(self._by_colour[::-1])
+    def _backwards(self) -> list[Batch]:
+        return chained([batch for _, batch in self._by_colour[::-1]])
+
+    def kept(self) -> ClusterAmounts:
+        """The amounts of the clusters that this host leads."""
+        links = row_entries(self.member_start, self._led)
+        starts, moved = offsets(np.diff(self.member_start)[self._led]), self.moved[row_entries(self.link_start, links)]
+        return ClusterAmounts(starts, self.part.factor_ids[self.members[links]], moved)
 
     @property
     def minimum(self) -> float:
         """The sum of the clusters' minima."""
         if self._minimum is None:
             firsts = reduce_rows(np.minimum, self.marginals(), self.link_start[self.member_start], 0)
-            self._minimum = rounded(*precise_sum(firsts))
+            self._minimum = rounded(*precise_sum(firsts[self._led]))
         return self._minimum
 
     @property
     def size(self) -> float:
-        return rounded(*amounts_size(self.link_start, np.arange(len(self.members)), self.moved))
+        return rounded(*amounts_size(self.link_start, row_entries(self.member_start, self._led), self.moved))
 
     def marginals(self) -> Floats:
         """What each cluster holds, marginalized onto each of its factors."""
@@ -122,11 +165,23 @@ def take_out_amounts(link_table: Ints, link_start_: Ints, amounts_: Array, table
 
 
 def link_regions(part: Part, member_start: Ints, members: Ints, cluster: int) -> Iterator[tuple[int, Region, Region]]:
-    """Each link of a cluster, with the regions of its factor and of the cluster."""
+    """Each link of a cluster that has an end on this host, with the regions of its factor and of the cluster."""
     links = range(member_start[cluster], member_start[cluster + 1])
     factors = [part.factor_region(members[link]) for link in links]
-    region = Region(tuple(sorted({variable for f in factors for variable in f.scope})), VARIABLE - 1 - cluster)
-    return ((link, factor, region) for link, factor in zip(links, factors, strict=True))
+    scope = tuple(sorted({variable for f in factors for variable in f.scope}))
+    region = Region(scope, cluster_key(scope[0], 0) if _is_shared(part) else VARIABLE - 1 - cluster)
+    for link, factor in zip(links, factors, strict=True):
+        if not part.neighbours or part.owned[part.variable_ids.searchsorted([scope[0], factor.scope[0]])].any():
+            yield link, factor, region
+
+
+def link_key(part: Part, key: tuple[int, ...], factor: Region, cluster: Region) -> tuple[int, ...]:
+    """The sorting key of a step along a link, which both its ends list."""
+    return Unique((*key, cluster.key, *cluster.scope, factor.key)) if _is_shared(part) else key
+
+
+def _is_shared(part: Part) -> bool:
+    return bool(part.me or part.neighbours)
 
 
 def _amount_steps(
@@ -134,4 +189,5 @@ def _amount_steps(
 ) -> Iterator[tuple[tuple[int, ...], Step]]:
     for cluster in range(len(member_start) - 1):
         for link, factor, region in link_regions(part, member_start, members, cluster):
-            yield (AMOUNTS,), Move(factor, region, moved[link_start[link] : link_start[link + 1]])
+            amount = moved[link_start[link] : link_start[link + 1]]
+            yield link_key(part, (AMOUNTS,), factor, region), Move(factor, region, amount)

@@ -15,7 +15,7 @@ from ringbound.engine.arrays import Flags, Floats, Ints, row_entries
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.region import Region, start_from
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.amounts import Amounts, ClusterAmounts, CutAmounts, KeptClusters, Matching, Piece, Scopes
+from ringbound.engine.problem.amounts import Amounts, CutAmounts, KeptClusters, Matching, Piece, Scopes
 from ringbound.engine.problem.result import Result
 from ringbound.engine.runtime import Program, Progress, Runtime, Settings
 
@@ -117,8 +117,7 @@ class _Hosts:
             return moved, net.sweeps
         piece = Piece(net.part.own_ids, net.part.factor_ids, kept(moved))
         if (clusters := net.clusters) and host not in self.preferred:
-            members = net.part.factor_ids[clusters.members]
-            piece = piece._replace(clusters=ClusterAmounts(clusters.member_start, members, kept(clusters.moved)))
+            piece = piece._replace(clusters=clusters.kept())
         return piece, net.sweeps
 
 

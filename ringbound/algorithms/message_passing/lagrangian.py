@@ -29,7 +29,7 @@ def relaxation(rule: Rule) -> Algorithm:
     lagrangian.__doc__ = rule.function.__doc__
     needs = (*ORDER, "divide")
     if rule.site == "cluster":
-        return Algorithm(rule.name, lagrangian, "bound", ("local",), needs, resumes="whole")
+        return Algorithm(rule.name, lagrangian, "bound", RUNTIMES, needs, resumes="whole")
     return Algorithm(rule.name, lagrangian, "local polytope", RUNTIMES, needs, wide=True, resumes="nearby")
 
 

@@ -136,10 +136,11 @@ def _sweep_factors(net: Network, rule: Rule, direction: int, plain: bool) -> Non
 def _sweep_clusters(net: Network, rule: Rule, direction: int, plain: bool) -> None:
     if net.clusters is None:
         add_triangles(net)
-    if net.clusters:
-        chosen = net.clusters.batches_backwards if direction == BACKWARDS else net.clusters.batches
-        Sweep(net, rule, [(None, chosen)], held_by_factors(net), net.clusters.moved).run(net, plain)
-        net.tables = net.clusters.tables()
+    if clusters := net.clusters:
+        Sweep(net, rule, clusters.stages(direction), held_by_factors(net), clusters.moved).run(net, plain)
+        if clusters.spread:
+            net.link.exchange("amount", clusters.moved, clusters.spread.amounts)
+        net.tables = clusters.tables()
 
 
 @planned

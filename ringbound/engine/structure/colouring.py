@@ -37,20 +37,26 @@ def lowest_free_colour(g: Graph, variable: int, colours: Ints, taken_for: Ints) 
     return colour
 
 
-@kernel
 def colour_sites(member_start: Ints, members: Ints, member_count: int) -> Ints:
     """Each site takes the lowest colour that no earlier site sharing a member has.
 
     Past `TRACKED_COLOURS` it takes one more than the highest such colour, so that a hub costs linear time.
     """
+    nothing_taken = np.zeros(member_count, np.int64), np.full(member_count, TRACKED_COLOURS, np.int64)
+    return np.asarray(colour_sites_after(member_start, members, *nothing_taken, np.empty((0, 2), np.int64)))
+
+
+@kernel
+def colour_sites_after(member_start: Ints, members: Ints, used: Ints, next_free: Ints, met: Ints) -> Ints:
+    """The same when members start with colours `used`. Any rows of `met` get what each site found at each member."""
     colour = np.zeros(len(member_start) - 1, np.int64)
-    used = np.zeros(member_count, np.int64)
-    next_free = np.full(member_count, TRACKED_COLOURS, np.int64)
     for site in range(len(colour)):
         taken, untracked, chosen = 0, 0, 0
         for k in range(member_start[site], member_start[site + 1]):
             taken |= used[members[k]]
             untracked = max(untracked, next_free[members[k]])
+            if len(met):
+                met[k, 0], met[k, 1] = used[members[k]], next_free[members[k]]
         while taken >> chosen & 1:
             chosen += 1
         colour[site] = chosen if chosen < TRACKED_COLOURS else untracked
