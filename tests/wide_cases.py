@@ -90,10 +90,33 @@ def _tuples(rng, domains, penalty):
     ), lambda *x: listed.get(x, default)
 
 
+def _overload(starts, durations, demands, capacity):
+    """In halves of time, by trying each."""
+    tasks = list(zip(starts, durations, demands, strict=True))
+    loads = (sum(need for start, length, need in tasks if start <= half / 2 < start + length) for half in range(16))
+    return sum(max(load - capacity, 0) for load in loads) / 2
+
+
+def _cumulative(rng, domains, penalty):
+    durations, demands = (rng.integers(0, 5, (2, len(domains))) / 2).tolist()
+    return wide.cumulative(durations, demands, 1.75, penalty=penalty), lambda *x: _violation(
+        _overload(x, durations, demands, 1.75), penalty
+    )
+
+
+def _no_overlap(rng, domains, penalty):
+    durations = rng.integers(1, 3, len(domains)).tolist()
+    return wide.no_overlap(durations, penalty=penalty, unless=1), lambda *x: _violation(
+        _overload(x, durations, [start != 1 for start in x], 1), penalty
+    )
+
+
 KINDS = {
     kind.__name__[1:]: kind
     for kind in (_count, _budget, _function, _maximum, _different, _cardinality, _clause, _regular, _tuples)
 }
+_DRAWN = list(KINDS)  # other tests know what these give for their seeds
+KINDS |= {"cumulative": _cumulative, "no_overlap": _no_overlap}
 
 
 def twins(seed, kinds=None, variables=6, owners=False):
@@ -111,7 +134,7 @@ def twins(seed, kinds=None, variables=6, owners=False):
             model.add(name, sign * costs[:size])
         for (a, b), table in pairs:
             model.add([names[a], names[b]], sign * table[: sizes[a], : sizes[b]])
-    for kind in kinds or rng.choice(list(KINDS), 3):
+    for kind in kinds or rng.choice(_DRAWN, 3):
         scope = rng.choice(variables, rng.integers(3, 6), replace=False)
         constraint, plain = KINDS[kind](rng, [range(sizes[v]) for v in scope], (None, 7, 2.5)[rng.integers(3)])
         models[0].add([names[v] for v in scope], constraint(sign) if callable(constraint) else constraint)

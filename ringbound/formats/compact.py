@@ -1,7 +1,6 @@
 """For readers: constraints that are diagrams, or come in several pieces, and follow a problem's plain tables."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
@@ -9,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ringbound.engine.algebra import building
+from ringbound.engine.algebra.building import Domains, Terms
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.layers import Layers
@@ -68,20 +68,20 @@ class Pieces:
 
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
-        self._sums: dict[Hashable, Layers] = {}
+        self._sums = building.SharedSums()
 
     def counted(self, diagram: Diagram) -> Diagram:
         """A diagram that was unrolled arc by arc, once that is paid for."""
         self.reading.spend(_LAYER_STEPS * len(diagram.scope) + _ARC_STEPS * diagram.arcs)
         return diagram
 
-    def between(self, terms: Mapping[int, Sequence[int]], low: float, high: float, cost: float = math.inf) -> Factor:
+    def between(self, terms: Terms, low: float, high: float, cost: float = math.inf) -> Factor:
         """`cost` unless the sum of `terms[position][value]` is within limits."""
         if not terms:
             return Factor((), 0 if low <= 0 <= high else cost)
         return self._sum(terms, (low, high, cost), lambda steps: building.bounded_sum(steps, low, high, cost))
 
-    def of_sum(self, terms: Mapping[int, Sequence[int]], cost: Callable[[int], float], key: Hashable = None) -> Factor:
+    def of_sum(self, terms: Terms, cost: Callable[[int], float], key: Hashable = None) -> Factor:
         """Any function of such a sum. Functions with the same `key` are the same."""
         if not terms:
             return Factor((), cost(0))
@@ -92,45 +92,31 @@ class Pieces:
 
         return self._sum(terms, key or cost, lambda steps: building.function_of_sum(steps, paid))
 
-    def _sum(self, terms: Mapping[int, Sequence[int]], key: Hashable, build: Callable[[Any], Diagram]) -> Diagram:
-        """The arcs depend only on the terms that each variable has, and not on which value has which."""
-        rows, steps = list(terms.values()), tuple(tuple(sorted(set(row))) for row in terms.values())
-        self.reading.spend(sum(map(len, rows)) + _ARC_STEPS * len(rows))
-        if sum(max(-own[0], own[-1]) for own in steps) >= 2**52:
-            raise TooLargeError("its weights may add up to more than 2^52; round them to a coarser unit")
-        if (key, steps) not in self._sums:
-            diagram = build([np.array(own, np.int64) for own in steps])
-            self.reading.spend(_LAYER_STEPS * len(rows) + diagram.arcs)
-            self._sums[key, steps] = cast(Layers, diagram.layers)
-        kinds = [{term: kind for kind, term in enumerate(own)} for own in steps]
-        layers = replace(
-            self._sums[key, steps],
-            sizes=np.array([len(row) for row in rows], np.int64),
-            class_of=np.array([kind[term] for row, kind in zip(rows, kinds, strict=True) for term in row], np.int64),
-            terms=np.array([term for row in rows for term in row], np.int64),
-        )
-        return Diagram(terms, layers)
+    def _sum(self, terms: Terms, key: Hashable, build: Callable[[Any], Diagram]) -> Diagram:
+        def paid(steps: Any) -> Diagram:
+            diagram = build(steps)
+            self.reading.spend(_LAYER_STEPS * len(terms) + diagram.arcs)
+            return diagram
 
-    def marks(self, domains: Sequence[Sequence[Hashable]]) -> Iterator[tuple[Any, dict[int, list[int]]]]:
+        self.reading.spend(sum(map(len, terms.values())) + _ARC_STEPS * len(terms))
+        return self._sums.diagram(terms, key, paid)
+
+    def marks(self, domains: Domains) -> Iterator[tuple[Any, dict[int, list[int]]]]:
         """For each value, the terms that count it."""
-        self.require_room(2 * sum(len(domain) ** 2 for domain in domains))
-        holders = defaultdict[Hashable, dict[int, int]](dict)
-        for k, domain in enumerate(domains):
-            for position, value in enumerate(domain):
-                holders[value][k] = position
-        for value, places in holders.items():
-            yield value, {k: [0] * at + [1] + [0] * (len(domains[k]) - at - 1) for k, at in places.items()}
+        self._require_room_for_counts(domains)
+        return building.value_counts(domains)
 
-    def all_different(self, domains: Sequence[Sequence[Hashable]], unless: Sequence[Hashable] = ()) -> list[Factor]:
+    def all_different(self, domains: Domains, unless: Sequence[Hashable] = ()) -> list[Factor]:
         if len(domains) == 2:
             return [self._unequal(domains, set(unless))]
-        # With just enough values each is needed, and saying so lets search see it.
-        free = set(unless)
-        least = int(not free and len(set().union(*domains)) <= len(domains))
-        counts = (terms for value, terms in self.marks(domains) if value not in free and len(terms) > 1 - least)
-        return [self.between(terms, least, 1) for terms in counts]
+        self._require_room_for_counts(domains)
+        counts = building.all_different_counts(domains, set(unless), hard=True)
+        return [self.between(terms, least, 1) for terms, least in counts]
 
-    def _unequal(self, domains: Sequence[Sequence[Hashable]], free: set[Hashable]) -> Factor:
+    def _require_room_for_counts(self, domains: Domains) -> None:
+        self.require_room(2 * sum(len(domain) ** 2 for domain in domains))
+
+    def _unequal(self, domains: Domains, free: set[Hashable]) -> Factor:
         self.require_room(len(domains[0]) * len(domains[1]))
         table, columns = np.zeros([*map(len, domains)]), {value: k for k, value in enumerate(domains[1])}
         for row, value in enumerate(domains[0]):

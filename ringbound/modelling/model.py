@@ -33,7 +33,7 @@ from ringbound.modelling.tables import (
 )
 from ringbound.semiring import MAX_SUM, MIN_SUM
 from ringbound.solving.runs import Options, solve
-from ringbound.wide import Place, Wide
+from ringbound.wide import Place, Wide, extreme_count
 
 Scope = str | Sequence[str]
 
@@ -188,6 +188,42 @@ class Model:
         """
         return self._put(self._new(name), "add_many", scopes, tables, None)
 
+    def largest_count(self, name: str, groups: Iterable[Scope], values: Any, *, owner: str | None = None) -> str:
+        """Add a variable that equals the largest of several counts, and return its name.
+
+        Each group of variables has a count: of those that take a value, or any of a list of values. A second variable,
+        `name_at`, is the number of the first group that has the largest count. The constraint that defines both is
+        called `name` too. Their owner is by default that of the first variable counted.
+        """
+        return self._extreme_count(name, groups, values, owner, 1)
+
+    def smallest_count(self, name: str, groups: Iterable[Scope], values: Any, *, owner: str | None = None) -> str:
+        """As `largest_count`, for the smallest."""
+        return self._extreme_count(name, groups, values, owner, -1)
+
+    def _extreme_count(self, name: str, groups: Any, values: Any, owner: str | None, sign: int) -> str:
+        with _about(f"count {name!r}"):
+            listed = list(groups) if isinstance(groups, Iterable) else []
+            if not listed or any(isinstance(group, str) for group in listed):
+                raise UsageError("groups is a list of lists of variables, with one list for each count")
+            members = [self._numbers(group).tolist() for group in listed]
+            for number, own in enumerate(members):
+                if not own or len(set(own)) < len(own):
+                    raise UsageError(f"in groups, number {number} " + ("names a variable twice" if own else "is empty"))
+            place = {variable: k for k, variable in enumerate(dict.fromkeys(itertools.chain(*members)))}
+            names, at = list(self._index), f"{name}_at"
+            if taken := {self._new(name), at} & self._index.keys():
+                raise UsageError(f"there is a variable {min(taken)!r} already")
+            definition = extreme_count([[place[variable] for variable in own] for own in members], values, sign)
+            owner = self._owners[members[0][0]] if owner is None else owner
+        self.variable(name, max(map(len, members)) + 1, owner=owner)
+        self.variable(at, len(members), owner=owner)
+        try:
+            return self.require([*(names[variable] for variable in place), name, at], definition, name=name)
+        except Exception:  # a refusal leaves the model as it was
+            del self._index[name], self._index[at], self._domains[-2:], self._owners[-2:]
+            raise
+
     def change(self, name: str, to: Costs | Allowed | Wide, *, default: float | None = None) -> None:
         """Give a constraint new contents, of the kind that `add`, `require` or `add_many` took for it."""
         scopes, _, kind, _ = self._constraints[_known("constraint", name, self._constraints)]
@@ -259,9 +295,9 @@ class Model:
                 elif not domains:
                     raise UsageError("it needs at least one variable")
                 else:
-                    tables, place = (
-                        np.empty(0),
-                        Place(domains, MIN_SUM if self._sense == "min" else MAX_SUM, hard, scopes[0].tolist()),
+                    tables, semiring = np.empty(0), MIN_SUM if self._sense == "min" else MAX_SUM
+                    place = Place(
+                        lambda k: list(self._index)[scopes[0, k]], domains, scopes[0].tolist(), semiring, hard
                     )
                     diagrams = [d.over(scopes[0, list(d.scope)].tolist(), name) for d in given.diagrams(place)]
             if not np.diff(np.sort(scopes)).all():

@@ -4,7 +4,9 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -22,6 +24,8 @@ _MAX_TOTALS, _MAX_SPAN = 2**21, 2**52
 _ADVICE = "use fewer different weights, round them to a coarser unit, or split the constraint"
 
 Step = Callable[[int, Any, int], tuple[Hashable, float] | None]
+Terms = Mapping[int, Sequence[int]]  # for some variables, what each value adds to a sum
+Domains = Sequence[Sequence[Hashable]]
 
 
 def _require_room(arcs: int, most: int) -> None:
@@ -102,6 +106,46 @@ def _of_stretches(terms: Sequence[Ints], totals: Ints, entries: Floats, semiring
         )
     stretches = np.column_stack([starts, totals[np.append(changes[1:], len(totals)) - 1], entries])[allowed]
     return Diagram(range(len(terms)), Layers.of(layers, terms=np.concatenate(terms), stretches=stretches), semiring)
+
+
+class SharedSums:
+    """Sums that share their arcs, which depend on each variable's terms but not on which value has which."""
+
+    def __init__(self) -> None:
+        self._built: dict[Hashable, Diagram] = {}
+
+    def diagram(self, terms: Terms, key: Hashable, build: Callable[[list[Ints]], Diagram]) -> Diagram:
+        """`build` takes each variable's different terms. Those with the same `key` must state the same function."""
+        rows, steps = list(terms.values()), tuple(tuple(sorted(set(row))) for row in terms.values())
+        if sum(max(-own[0], own[-1]) for own in steps) >= _MAX_SPAN:
+            raise TooLargeError("its weights may add up to more than 2^52; round them to a coarser unit")
+        if (key, steps) not in self._built:
+            self._built[key, steps] = build([np.array(own, np.int64) for own in steps])
+        shared, kinds = self._built[key, steps], [{term: kind for kind, term in enumerate(own)} for own in steps]
+        layers = replace(
+            cast(Layers, shared.layers),
+            sizes=np.array([len(row) for row in rows], np.int64),
+            class_of=np.array([kind[term] for row, kind in zip(rows, kinds, strict=True) for term in row], np.int64),
+            terms=np.array([term for row in rows for term in row], np.int64),
+        )
+        return Diagram(terms, layers, shared.semiring)
+
+
+def value_counts(domains: Domains) -> Iterator[tuple[Any, dict[int, list[int]]]]:
+    """For each value, the terms that count it, over the variables that have it."""
+    holders = defaultdict[Hashable, dict[int, int]](dict)
+    for k, domain in enumerate(domains):
+        for position, value in enumerate(domain):
+            holders[value][k] = position
+    for value, places in holders.items():
+        yield value, {k: [0] * at + [1] + [0] * (len(domains[k]) - at - 1) for k, at in places.items()}
+
+
+def all_different_counts(domains: Domains, unless: Collection[Hashable], hard: bool) -> Iterator[tuple[Terms, int]]:
+    """The counts that must be at most 1, each with the least that it may be."""
+    # With just enough values each is needed, and saying so lets search see it.
+    least = int(hard and not unless and len(set().union(*domains)) <= len(domains))
+    return ((terms, least) for value, terms in value_counts(domains) if value not in unless and len(terms) > 1 - least)
 
 
 def unrolled(
