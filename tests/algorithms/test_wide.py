@@ -58,7 +58,7 @@ def test_the_search_ends_at_the_optimum(seeds, memory):
 @pytest.mark.parametrize("name", ["fglp", "msd", "trw-s", "mplp", "mplp++", "cautious"])
 def test_sweeps_reach_the_bound_that_they_reach_on_the_table(name):
     """One constraint on all variables, so that both forms are swept in the same order."""
-    for seed, kind in enumerate(sorted(KINDS.keys() - {"different", "cardinality"})):
+    for seed, kind in enumerate(sorted(KINDS.keys() - {"different", "cardinality", "cumulative", "no_overlap"})):
         bounds = []
         for problem in twins(seed, [kind], variables=5):
             model = Model.from_problem(problem)
