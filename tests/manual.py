@@ -12,6 +12,7 @@ import re
 import shlex
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 from ringbound.algorithms import registry
@@ -90,6 +91,10 @@ def run_team(text):
         for line in text.splitlines():
             agents.append(stack.enter_context(subprocess.Popen([sys.executable, "-m", *shlex.split(line)], **pipes)))
             stack.callback(agents[-1].kill)
+        if "--live" in text:  # they never end, so they are killed once the whole team rests
+            stack.callback((deadline := threading.Timer(180, lambda: [agent.kill() for agent in agents])).cancel)
+            deadline.start()
+            return [next(line for line in a.stdout if "(solved)" in line and "absent" not in line) for a in agents]
         streams = [agent.communicate(timeout=180) for agent in agents]
     assert [agent.returncode for agent in agents] == [0] * len(agents), streams
     return [out for out, _ in streams]

@@ -90,8 +90,11 @@ def test_the_reference_is_what_the_docstrings_say():
     assert (ROOT / "docs" / "reference.md").read_text("utf-8") == made, "run python docs/make_reference.py"
 
 
-@pytest.mark.parametrize("name", ["meetings", "coloring", "sensor_schedule"])
-def test_the_example_scripts_run(name, capsys):
+@pytest.mark.parametrize(
+    "name", ["meetings", "coloring", "sensor_schedule", pytest.param("live_team", marks=pytest.mark.slow)]
+)
+def test_the_example_scripts_run(name, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [name])
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert capsys.readouterr().out
 

@@ -51,6 +51,10 @@ class Algorithm:
     resumes: Resumes = "no"
 
     @property
+    def built_in(self) -> bool:
+        return _is_ours(self.function)
+
+    @property
     def summary(self) -> str:
         return (inspect.getdoc(self.function) or "").split("\n")[0]
 

@@ -139,7 +139,7 @@ class Agent:
         """
         if ordered:
             self._numbered, vars(self)["on_message"] = Counter(), _in_order(self.on_message)
-        self._events.handle(self, observe or _own_values, reliable or ordered)
+        self._events.handle(self, observe or own_values, reliable or ordered)
         yield from ()
 
     def run_rounds(self) -> Iterator[Progress]:
@@ -180,6 +180,6 @@ def _in_order(handler: Callable[[int, str, Any], None]) -> Callable[[int, str, A
     return on_message
 
 
-def _own_values(agents: list[Agent], quiet: bool) -> Progress:
+def own_values(agents: list[Agent], quiet: bool) -> Progress:
     chosen = {variable: agent.values.get(variable) for agent in agents for variable in agent.variables}
     return Progress(None if None in chosen.values() else np.array([chosen[v] for v in range(len(chosen))], np.int64))

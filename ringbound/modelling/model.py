@@ -233,6 +233,29 @@ class Model:
         """Remove a constraint."""
         del self._constraints[_known("constraint", name, self._constraints)]
 
+    def remove_variable(self, name: str) -> list[str]:
+        """Remove a variable with every constraint on it, and return the names of those that went whole.
+
+        A group from `add_many` loses only the constraints on that variable. Later variables' numbers fall by one.
+        """
+        gone, removed = self._index[_known("variable", name, self._index)], []
+        for key, constraint in list(self._constraints.items()):
+            scopes, tables, _, diagrams = constraint
+            if not scopes.size:
+                continue
+            if not (kept := ~(scopes == gone).any(axis=1)).any():
+                removed.append(key)
+                del self._constraints[key]
+                continue
+            self._constraints[key] = constraint._replace(
+                scopes=scopes[kept] - (scopes[kept] > gone),
+                tables=tables[kept] if tables.ndim > scopes.shape[1] else tables,
+                diagrams=diagrams and [d.over(v - (v > gone) for v in cast(Any, d.scope)) for d in diagrams],
+            )
+        del self._domains[gone], self._owners[gone], self._index[name]
+        self._index = {variable: number for number, variable in enumerate(self._index)}
+        return removed
+
     def problem(self) -> Problem:
         """The model as it stands. Later changes do not touch the problem."""
         distinct: dict[Any, Floats] = {}

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from decimal import ROUND_CEILING, Decimal
 
 from ringbound.engine.display import outwards, rounded
 from ringbound.engine.problem.result import Point, Result
-from ringbound.report.text import listed, number, wrapped
+from ringbound.report.text import listed, number, plain, wrapped
 
 _VARIABLES_SHOWN = 12
 _SOLUTIONS_SHOWN = 20
@@ -45,6 +45,14 @@ def summary(result: Result) -> str:
         rows += _solutions(result)
     rows += zip(("next", ""), next_steps(result), strict=False)
     return wrapped([*rows, *(("note", note) for note in result.notes)])
+
+
+def live_line(result: Result, version: str, absent: Sequence[str]) -> str:
+    """An answer of a live team."""
+    bound = outwards(result.bound, result.value, result.sense)
+    words = [version, result.status, f"value {number(result.value)}", f"bound {bound}", values(result.assignment or {})]
+    words += [f"absent: {', '.join(absent)}" * bool(absent), f"({result.stopped})" * bool(result.stopped)]
+    return plain("  ".join(filter(None, words)))
 
 
 def next_steps(result: Result) -> list[str]:

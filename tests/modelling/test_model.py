@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from oracle import all_totals, assert_sound, small_problem
 
-from ringbound import Problem, UsageError, solve
+from ringbound import Problem, UsageError, solve, wide
 from ringbound.modelling import Model
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -199,3 +199,16 @@ def test_a_table_of_truth_values_is_not_taken_for_a_list_of_tuples():
         model.require(["a", "b"], [[False, False], [False, True]])
     model.require(["p", "q"], [(True, False)])
     assert model.solve().assignment.items() >= {"p": True, "q": False}.items()
+
+
+def test_a_variable_is_removed_with_its_constraints():
+    model = Model()
+    model.variables(["a", "b", "c", "d"], 2)
+    model.add(["a", "b"], [[1, 2], [3, 4]], name="ab")
+    model.add_many([["b", "c"], ["c", "d"]], [[[9, 9], [9, 9]], [[10, 20], [30, 40]]], name="pairs")
+    model.add(["a", "c", "d"], wide.count([1], lambda ones: 100 * ones), name="ones")
+    assert model.remove_variable("b") == ["ab"]
+    model.add("d", [0, 1000])
+    assert model.problem().evaluate({"a": 1, "c": 0, "d": 1}) == 20 + 200 + 1000
+    with pytest.raises(UsageError, match="no variable 'b'"):
+        model.remove_variable("b")

@@ -46,7 +46,10 @@ _log = logging.getLogger("ringbound")
 
 
 class Dispatcher(ABC):
-    """A neighbour that is silent for `timeout` seconds is given up. What follows from a fault is up to a subclass."""
+    """A neighbour that is silent for `timeout` seconds is given up.
+
+    A subclass says what follows from a fault, and starts the `_background` thread when it is ready.
+    """
 
     def __init__(self, folder: Folder, timeout: float) -> None:
         self.name, self.timeout = folder.name, timeout
@@ -56,12 +59,12 @@ class Dispatcher(ABC):
         self._pumped = self._next_check = self._watched = time.monotonic()
         self._interval, self._next_beat = min(0.5, timeout / 10), 0.0
         self._reset(self.mesh.peers)
+        self.stopped = False
         self._background = threading.Thread(target=self._serve, name="ringbound dispatcher", daemon=True)
-        self._background.start()
 
     def _reset(self, links: dict[str, Peer]) -> None:
         """Set up all that belongs to one run, which goes over the links to these neighbours."""
-        self.links, self.clock, self.stopped = links, _RunClock(self), False
+        self.links, self.clock = links, RunClock(self)
         self.me, self.names = -1, list[str]()
         self.next_hop: Callable[[int], int] | None = None
         self.step = 0  # the exchanges and totals begun so far, which all agents make in one order
@@ -85,6 +88,8 @@ class Dispatcher(ABC):
                     self.links[to].send(to_neighbour + data)
                 elif to == self.me:
                     self._pump(wait=False)  # so that it comes after what has arrived so far
+                    if self.stopped:
+                        raise Ended
                     self._file(to, flags, label, data)
                 else:
                     self._towards(to).send(ENVELOPE.pack(flags, self.me, to, len(label)) + label + data)
@@ -96,8 +101,7 @@ class Dispatcher(ABC):
         """
         key = sender, label
         with self._lock:
-            if self.stopped:
-                raise Ended
+            self.clock.check_in()
             if (box := self._boxes.get(key)) is None:
                 self._awaited = among if sender is None else (sender,), label
                 self._waiting_since = time.monotonic()
@@ -159,9 +163,12 @@ class Dispatcher(ABC):
             self.mesh.guard_connections()
             if time.monotonic() > self._pumped + self._interval / 4 and self._lock.acquire(blocking=False):
                 try:
-                    self._pump(wait=False)
+                    self._take_over()
                 finally:
                     self._lock.release()
+
+    def _take_over(self) -> None:
+        self._pump(wait=False)
 
     def _pump(self, wait: bool) -> None:
         if wait:
@@ -178,6 +185,8 @@ class Dispatcher(ABC):
         if (arrival := self.mesh.receive(wait)) is None:
             return False
         peer, message = arrival
+        if peer is None:
+            return True
         if type(message) is bytes:
             try:
                 self._sort(peer, message)
@@ -254,10 +263,10 @@ class Dispatcher(ABC):
             self._watch_for_deadlock(now)
         self._watched = now
 
-    def _hang(self) -> Reason | None:
-        if clock.now() <= self.checked_in + self.timeout:
+    def _hang(self, longest_step: float) -> Reason | None:
+        if clock.now() <= self.checked_in + longest_step:
             return None
-        return Reason(Cause.FAILED, f"agent {self.name} hangs: a step has taken over {self.timeout:g} s")
+        return Reason(Cause.FAILED, f"agent {self.name} hangs: a step has taken over {longest_step:g} s")
 
     def _own_fault(self) -> str | None:
         """A cause at this agent for which neighbours would seem to be away."""
@@ -315,7 +324,7 @@ class Dispatcher(ABC):
                 self._tell([peer], WORKING, numbers=(self._signal, compiling))
 
 
-class _RunClock(Clock):
+class RunClock(Clock):
     """Looking at it shows that the agent is not stuck, and ends a long step when the team stops."""
 
     def __init__(self, dispatcher: Dispatcher) -> None:

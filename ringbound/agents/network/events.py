@@ -17,7 +17,7 @@ from ringbound.agents.network.dispatcher import Dispatcher
 from ringbound.agents.network.link import PeerLink, joined
 from ringbound.agents.transport.messaging import Channel, Planning
 from ringbound.engine.arrays import Ints
-from ringbound.engine.handlers import Agent, Observer
+from ringbound.engine.handlers import Agent, Observer, own_values
 from ringbound.engine.runtime import Progress
 from ringbound.errors import UsageError
 
@@ -44,11 +44,7 @@ class EventLink(PeerLink):
         """
         now, reported = self.time, None
         own_view = getattr(observe, "own_view", operator.attrgetter("values"))
-        note = (
-            None
-            if hasattr(observe, "own_view") or getattr(observe, "__module__", None) == Agent.__module__
-            else _UNSEEN
-        )
+        note = None if hasattr(observe, "own_view") or observe is own_values else _UNSEEN
         self._unit = self.channel("event")
         agent.on_start()
         while True:

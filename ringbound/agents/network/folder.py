@@ -96,14 +96,20 @@ def _stated_owners(problem: Problem) -> dict[str, str]:
     return {name: problem.agents[owner] for name, owner in zip(problem.variables, problem.owners, strict=True)}
 
 
-def with_stated_owners(neighbours: Mapping[str, Neighbour], problem: Problem) -> dict[str, Neighbour]:
-    """A variable that no neighbour is listed with belongs to the neighbour that the problem gives it to, if any."""
+def fitted_to(neighbours: Mapping[str, Neighbour], problem: Problem, edited: bool) -> dict[str, Neighbour]:
+    """The neighbours of an agent whose problem comes from a model.
+
+    A variable that no neighbour is listed with belongs to the one that the model gives it to, if any. Once the model
+    has been `edited`, it may lack variables that are listed.
+    """
     listed = {variable for neighbour in neighbours.values() for variable in neighbour.variables}
     stated = {variable: owner for variable, owner in _stated_owners(problem).items() if variable not in listed}
-    return {
-        name: neighbour._replace(variables=[*neighbour.variables, *(v for v in stated if stated[v] == name)])
-        for name, neighbour in neighbours.items()
-    }
+    removed = listed.difference(problem.variables) if edited else set()
+    found = {}
+    for name, neighbour in neighbours.items():
+        variables = [*neighbour.variables, *(variable for variable in stated if stated[variable] == name)]
+        found[name] = neighbour._replace(variables=[variable for variable in variables if variable not in removed])
+    return found
 
 
 def agent_names(problem: Problem) -> list[str]:

@@ -6,7 +6,7 @@ import secrets
 import struct
 import sys
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,14 +35,20 @@ _log = logging.getLogger("ringbound")
 
 
 class Peer:
-    """A neighbour. It is `gone` once it has left or been given up."""
+    """A neighbour. It is `gone` once nothing more is to be sent to it or taken from it."""
 
     def __init__(self, name: str, neighbour: Neighbour) -> None:
         self.name, self.address, self.key = name, neighbour.address, neighbour.key
         self.socket: Any = None
-        self.stream = FrameStream(secrets.token_bytes(8))
+        self.monitor: Any = None
         self.heard = self.dialled = time.monotonic()
+        self.heard_in_other_session = 0.0
         self.gone = self.resolved = False
+        self.new_session()
+
+    def new_session(self) -> None:
+        """Drop all that is queued, and meet the neighbour afresh."""
+        self.stream = FrameStream(secrets.token_bytes(8))
 
     def send(self, message: bytes) -> None:
         if not self.gone:
@@ -63,25 +69,48 @@ class Mesh:
 
     def __init__(self, folder: Folder, timeout: float) -> None:
         self._secret, self._name = folder.secret, folder.name
-        needed = _DESCRIPTORS_PER_NEIGHBOUR * len(folder.neighbours) + _OTHER_DESCRIPTORS
-        reserve_descriptors(needed, f"agent {folder.name}, with its {len(folder.neighbours)} neighbours,")
-        self.peers = {name: Peer(name, neighbour) for name, neighbour in folder.neighbours.items()}
-        self._by_key = {peer.key.hex(): peer for peer in self.peers.values()}
+        self.reserve_for(folder, len(folder.neighbours))
+        self.peers, self._by_key = dict[str, Peer](), dict[str, Peer]()
         self._patience, self._logged = min(timeout / 3, _LONGEST_REDIAL), Counter[str]()
         self._context, self.dropped = zmq.Context(), 0
-        self._context.max_sockets = 3 * len(self.peers) + 1024
+        self._context.max_sockets = 3 * len(folder.neighbours) + 4096
         self._intake, self._admitted = Intake(), Counter[bytes]()
         self._gates, self._ports, self._next_look = zmq.Poller(), dict[Any, int](), 0.0
+        self._monitors_changed = deque[tuple[Any, int | None]]()  # for the other thread: with a port, or to be closed
         try:
             with _naming(f"agent {self._name} cannot listen on {folder.address}"):
                 self._listen(folder.address.resolved())
-            for peer in self.peers.values():
-                with _naming(f"agent {self._name} cannot call agent {peer.name} at {peer.address}"):
-                    self._call(peer)
+            for name, neighbour in folder.neighbours.items():
+                self.add(name, neighbour)
             self.beat()
         except BaseException:
             self._context.destroy(0)
             raise
+
+    @staticmethod
+    def reserve_for(folder: Folder, new_neighbours: int) -> None:
+        needed = _DESCRIPTORS_PER_NEIGHBOUR * new_neighbours + _OTHER_DESCRIPTORS
+        reserve_descriptors(needed, f"agent {folder.name}, with its {len(folder.neighbours)} neighbours,")
+
+    def add(self, name: str, neighbour: Neighbour) -> Peer:
+        """Call a neighbour, and accept its key."""
+        peer = self.peers[name] = self._by_key[neighbour.key.hex()] = Peer(name, neighbour)
+        try:
+            with _naming(f"agent {self._name} cannot call agent {name} at {peer.address}"):
+                self._call(peer)
+        except UsageError:
+            self.remove(peer)
+            raise
+        return peer
+
+    def remove(self, peer: Peer) -> None:
+        del self.peers[peer.name], self._by_key[peer.key.hex()]
+        peer.gone = True
+        if peer.monitor is not None:
+            peer.socket.disable_monitor()
+            self._monitors_changed.append((peer.monitor, None))
+        if peer.socket is not None:
+            peer.socket.close(_LINGER_MS * peer.stream.met)
 
     def close(self) -> None:
         self._inbox.disable_monitor()
@@ -90,15 +119,17 @@ class Mesh:
             peer.socket.close(_LINGER_MS * peer.stream.met)
         self._context.destroy(0)
 
-    def receive(self, wait: bool) -> tuple[Peer, bytes | Malformed | None] | None:
+    def receive(self, wait: bool) -> tuple[Peer | None, bytes | Malformed | None] | None:
         """Take one frame. Gives its sender and what it completes: a message, a fault that ends the run, or nothing."""
         try:
             frame = self._inbox.recv(0 if wait else _AT_ONCE, False)
         except zmq.Again:
             self._admitted.clear()
             return None
-        peer, data = self._by_key[frame.get("User-Id")], frame.bytes
+        peer, data = self._by_key.get(frame.get("User-Id")), frame.bytes
         self._intake.took(frame.get(_SOURCE), len(data))
+        if peer is None:  # its key was struck off after it had connected
+            return None, None
         try:
             current, message = peer.stream.hear(data)
         except Malformed as fault:
@@ -107,6 +138,8 @@ class Mesh:
             return peer, fault if fatal else None
         if current:
             peer.heard = time.monotonic()
+        elif peer.stream.met:
+            peer.heard_in_other_session = time.monotonic()
         if peer.stream.outbox:
             peer.flush()
         return peer, None if peer.gone else message
@@ -125,6 +158,15 @@ class Mesh:
 
     def guard_connections(self) -> None:
         """For a moment, answer ZeroMQ's questions about who may connect, and watch what the connections bring."""
+        while self._monitors_changed:
+            monitor, port = self._monitors_changed.popleft()
+            if port is None:
+                self._gates.unregister(monitor)
+                del self._ports[monitor]
+                monitor.close(0)
+            else:
+                self._gates.register(monitor, zmq.POLLIN)
+                self._ports[monitor] = port
         ready = dict(self._gates.poll(_PAUSE_MS))
         if monitors := ready.keys() - {self._gate}:  # first, so that no frame is taken from an unknown connection
             for monitor in monitors:
@@ -184,12 +226,13 @@ class Mesh:
         out.reconnect_ivl, out.reconnect_ivl_max, out.linger = 20, 500, 0
         with contextlib.suppress(OSError):  # the name may become known later
             out.ipv6, peer.resolved = ":" in peer.address.resolved().host, True
-        self._monitor(out, zmq.EVENT_CONNECTED, peer.address)  # it too would hold whatever it is sent
+        peer.monitor = self._monitor(out, zmq.EVENT_CONNECTED, peer.address)  # it too would hold whatever it is sent
         out.connect(f"tcp://{peer.address}")
 
-    def _monitor(self, watched: Any, events: int, address: Address) -> None:
-        self._ports[monitor := watched.get_monitor_socket(events)] = address.port
-        self._gates.register(monitor, zmq.POLLIN)
+    def _monitor(self, watched: Any, events: int, address: Address) -> Any:
+        monitor = watched.get_monitor_socket(events, f"inproc://monitor.{secrets.token_hex(8)}")
+        self._monitors_changed.append((monitor, address.port))
+        return monitor
 
     def _redial(self, peer: Peer) -> None:
         with contextlib.suppress(zmq.ZMQError):  # there may be no connection to drop

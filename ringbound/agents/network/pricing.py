@@ -16,7 +16,7 @@ from ringbound.engine.problem.units import Units
 
 
 class TeamPricing:
-    """Every method is a total over the team, so all agents must call it at once.
+    """Prices are totals over the team, so all agents must ask for them at once.
 
     A shared constraint is counted by the holder whose name comes first. `counted` is the problem of those that fall to
     this agent, and `counted_factors` their numbers in its local problem. Assignments are those of `solved`, in which
@@ -46,6 +46,10 @@ class TeamPricing:
 
         self._halo = Halo(by_number(outgoing), by_number(incoming))
 
+    def is_complete(self, assignment: Ints) -> bool:
+        """Whether it has a value for each own variable. This sends nothing."""
+        return bool((assignment[self._sources] >= 0).all())
+
     def values(self, assignment: Ints) -> Ints:
         """The assignment for `counted`."""
         values = np.zeros(self.counted.variable_count, np.int64)
@@ -66,7 +70,7 @@ class TeamPricing:
         return self.value(self.cost(assignment))
 
     def value(self, cost: float) -> float:
-        """A cost in the problem's own units and direction. This alone sends nothing."""
+        """A cost in the problem's own units and direction. This sends nothing."""
         return self.counted.units.value(cost) if cost < self.counted.cost_cap else self.counted.forbidden
 
     @property

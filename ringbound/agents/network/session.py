@@ -11,7 +11,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ringbound.agents.network.dispatcher import NOTICE, Dispatcher
+from ringbound.agents.network.dispatcher import HELLO, NOTICE, Dispatcher
 from ringbound.agents.network.ending import Cause, Ended, Ending, Reason, one_line
 from ringbound.agents.network.events import EventLink
 from ringbound.agents.network.folder import Folder
@@ -40,6 +40,7 @@ class RunDispatcher(Dispatcher):
         self._opened = self._absent_shown_at = time.monotonic()
         self._stopped_at = self._decided_at = math.inf
         super().__init__(folder, timeout)
+        self._background.start()
 
     def settle(self, iteration: int) -> None:
         with self._lock:
@@ -72,7 +73,9 @@ class RunDispatcher(Dispatcher):
     def _hear(self, peer: Peer, kind: int, data: bytes) -> bool:
         if kind == NOTICE:
             self._hear_notice(peer, decode(data, 4))
-        return kind == NOTICE
+        elif kind == HELLO:
+            self._give_up(peer, Reason(Cause.REFUSED, f"agent {peer.name} is live, and agent {self.name} is not"))
+        return kind in (NOTICE, HELLO)
 
     def _hear_notice(self, peer: Peer, notice: Any) -> None:
         match notice:
@@ -102,7 +105,7 @@ class RunDispatcher(Dispatcher):
 
     def _watch_team(self, now: float) -> None:
         peers, dropped, self.mesh.dropped = self.links.values(), self.mesh.dropped, 0
-        if hang := self._hang():
+        if hang := self._hang(self.timeout):
             self._stop(hang)
         if self.stopped:
             # Later rounds get longer, so that those next to a mute agent give up before those that wait for them.

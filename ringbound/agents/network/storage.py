@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ringbound.agents.network.addresses import Address
-from ringbound.agents.network.folder import Folder, Neighbour, with_stated_owners
+from ringbound.agents.network.folder import Folder, Neighbour, fitted_to
 from ringbound.agents.network.keys import parse_key, read_secret, write_keys
 from ringbound.agents.network.local_problem import Places, constraint_names, fingerprint
 from ringbound.engine import interrupts
@@ -32,8 +32,8 @@ AGENT_FILE = "agent.yaml"
 _UNFIT_FOR_A_FOLDER = r'^[.-]|[ .]$|[/\\:*?"<>|]|(?<=^.{60}).+|(?i:^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$)))'
 
 
-def read_folder(path: FilePath, problem: Problem | None = None) -> Folder:
-    """With a `problem`, the folder need not hold one."""
+def read_folder(path: FilePath, problem: Problem | None = None, edited: bool = False) -> Folder:
+    """With a `problem`, the folder need not hold one. `edited` is as for `fitted_to`."""
     root = _root(Path(path) / AGENT_FILE)
     if any(name == "version" and node.word != str(VERSION) for name, _, node in root.pairs("an agent")):
         raise root.error(f"this Ringbound reads folders of version {VERSION} only")
@@ -41,15 +41,47 @@ def read_folder(path: FilePath, problem: Problem | None = None) -> Folder:
     name, address = fields["name"].text("name"), _address(fields["address"])
     neighbours = {other: _neighbour(other, node) for other, node in _entries(fields.get("neighbours"), "neighbours")}
     if problem is None:
-        problem = load(Path(path) / (fields["problem"].text("problem") if "problem" in fields else "problem.yaml"))
+        problem = load(_problem_file(Path(path), fields))
     else:
-        neighbours = with_stated_owners(neighbours, problem)
+        neighbours = fitted_to(neighbours, problem, edited)
     if "cap" in fields:
         with fields["cap"].blamed("cap"):
             problem = replace(problem, cap=_number(fields["cap"]))
     places, secret = _places(fields["places"]) if "places" in fields else Places(), read_secret(Path(path))
     with root.source.at(None):
         return Folder(name, address, secret, neighbours, problem, places)
+
+
+def _problem_file(path: Path, fields: Mapping[str, Node]) -> Path:
+    return path / (fields["problem"].text("problem") if "problem" in fields else "problem.yaml")
+
+
+class FolderWatch:
+    """Tells when `agent.yaml` or the problem's file has changed, and has then stayed as it is for one more look."""
+
+    def __init__(self, path: FilePath) -> None:
+        self._path, self._files = Path(path), [Path(path) / AGENT_FILE]
+        self._find_files()
+        self._taken = self._seen = self._stamps()
+
+    def has_changed(self) -> bool:
+        before, self._seen = self._seen, self._stamps()
+        if self._seen != before or self._seen == self._taken:
+            return False
+        self._find_files()
+        self._taken = self._seen = self._stamps()
+        return True
+
+    def _find_files(self) -> None:
+        with contextlib.suppress(UsageError):  # which reading the folder reports
+            self._files[1:] = [_problem_file(self._path, dict(_entries(_root(self._files[0]), "an agent")))]
+
+    def _stamps(self) -> list[object]:
+        stamps: list[object] = [None] * len(self._files)
+        for index, file in enumerate(self._files):
+            with contextlib.suppress(OSError):
+                stamps[index] = (status := file.stat()).st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino
+        return stamps
 
 
 def read_addresses(path: FilePath, names: Collection[str]) -> dict[str, Address]:

@@ -7,16 +7,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NoReturn
 
+import numpy as np
+
 from ringbound.agents.network.ending import Cause, Reason
 from ringbound.agents.network.events import EventLink
 from ringbound.agents.network.link import joined
 from ringbound.agents.network.meeting import Share
 from ringbound.agents.network.session import Contradiction
 from ringbound.agents.team.guarantees import team_guarantee
-from ringbound.engine.driver import Driver, Limits
-from ringbound.engine.network import Network
+from ringbound.agents.team.task import TeamTask
+from ringbound.agents.team.warm_start import KeptAmounts, resume
+from ringbound.engine.driver import Driver
 from ringbound.engine.problem.result import Point, Result, Stop
-from ringbound.engine.runtime import Program, Progress, RunFailed
+from ringbound.engine.runtime import Progress, RunFailed
 from ringbound.solving.guarantees import with_guarantee
 
 _STOPS: list[Stop | None] = [None, "finished", "time limit", "iteration limit", "gap reached", "solved"]
@@ -30,33 +33,34 @@ class _Stop(BaseException):
 class TeamDriver(Driver):
     """Every agent sees the same totals, and so keeps the same best. Limits may differ, so stopping is put to a vote."""
 
-    def __init__(
-        self,
-        link: EventLink,
-        share: Share,
-        algorithm: str,
-        limits: Limits,
-        seed: int,
-        threads: int,
-        watch: Callable[[Point], None],
-    ) -> None:
-        clock = link.dispatcher.clock
-        super().__init__(share.problem, algorithm, (_ for _ in ()), limits, clock, pricing=share.pricing)
-        self.net = Network(share.part, link, clock, seed, threads)
+    def __init__(self, link: EventLink, share: Share, task: TeamTask, watch: Callable[[Point], None]) -> None:
+        clock, limits = link.dispatcher.clock, task.limits
+        super().__init__(share.problem, task.algorithm.name, (_ for _ in ()), limits, clock, pricing=share.pricing)
+        self.net = task.network(link, share)
+        self.amounts: KeptAmounts | None = None
+        self._task, self._resumes = task, task.algorithm.resumes != "no" and self.net.semiring.additive
         self._link, self._share, self._watch = link, share, watch
         (self._expanded,) = joined(link, "hidden", (len(share.pricing.own) < len(share.part.own_ids), max))
         self._price = math.inf
         self._answers = deque([(0, self._metrics, self._answer())], maxlen=3)
-        clock.started, clock.limit = (
-            clock.started + clock.elapsed,
-            math.inf if limits.seconds is None else limits.seconds,
-        )
+        clock.started += clock.elapsed
+        clock.limit = math.inf if limits.seconds is None else limits.seconds
 
-    def drive(self, program: Program) -> None:
-        """Run to the end or to a limit."""
+    def hold_to_start(self, wanted: bool = True) -> None:
+        """Give up the initial values only for better ones, if all agents want that and have one for each variable."""
+        start = self._share.part.initial
+        if joined(self._link, "start", (wanted and self._share.pricing.is_complete(start), min))[0]:
+            self.hold_to(np.maximum(start, 0))
+            self._price = self._cost
+            self._answers[0] = 0, None, self._answer()
+
+    def drive(self, earlier: KeptAmounts | None) -> None:
+        """Run to the end or to a limit, from the amounts of an `earlier` run if the algorithm takes any."""
+        if self._resumes:
+            resume(self.net, self._link, self._share, self.algorithm, earlier)
         self._link.report = self._step
         try:
-            for progress in program(self.net):
+            for progress in self._task.algorithm.program(self._task.parameters)(self.net):
                 self._link.report(progress)
             self._stopped = self._vote("finished")
         except _Stop:
@@ -76,11 +80,13 @@ class TeamDriver(Driver):
 
     def _step(self, progress: Progress) -> None:
         link, before = self._link, self._assignment
+        if self._resumes:
+            moved = self.net.moved if progress.amounts is None else progress.amounts
+            self.amounts = KeptAmounts(self._share, moved.copy(), self.algorithm, self.net.sweeps)
         progress = with_guarantee(progress, self._pricing, functools.partial(team_guarantee, link, self._share))
         if self._expanded and progress.assignment is not None and progress.cost == math.inf:
-            progress = progress._replace(
-                cost=self._pricing.cost(progress.assignment)
-            )  # only hidden values may be wrong
+            # Only the hidden values may be wrong.
+            progress = progress._replace(cost=self._pricing.cost(progress.assignment))
         improved = self._take(progress._replace(metrics={"messages": link.messages, "bytes": link.bytes}))
         if self._assignment is not before:  # the answer's value does not rest on the algorithm's word
             kept = self._assignment
@@ -90,11 +96,15 @@ class TeamDriver(Driver):
         self._answers.append((self._iterations, self._metrics, self._answer() if news else self._answers[-1][2]))
         self._stopped = self._vote(wish)
         link.dispatcher.settle(self._iterations)
+        self._on_settled(improved)
         if self._stopped:
             raise _Stop
-        if improved:
+
+    def _on_settled(self, improved: bool) -> None:
+        """All agents now hold their shares of the latest answer."""
+        if improved and not self._stopped:
             self._history.append(self._point())
-            with link.dispatcher.resting():
+            with self._link.dispatcher.resting():
                 self._watch(self._history[-1])
 
     def _vote(self, wish: Stop | None) -> Stop | None:

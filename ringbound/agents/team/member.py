@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from ringbound.agents.network.addresses import Address
 from ringbound.agents.network.ending import Cause, Reason
 from ringbound.agents.network.events import EventLink
-from ringbound.agents.network.folder import Folder, with_stated_owners
+from ringbound.agents.network.folder import Folder, fitted_to
 from ringbound.agents.network.keys import make_key
 from ringbound.agents.network.local_problem import constraint_names, in_pieces, rejoined, restricted
 from ringbound.agents.network.meeting import assemble, meet
@@ -18,16 +19,14 @@ from ringbound.agents.network.runtime import DEFAULT_TIMEOUT, require_timeout
 from ringbound.agents.network.session import Session
 from ringbound.agents.network.storage import read_folder
 from ringbound.agents.team.driver import TeamDriver
-from ringbound.agents.team.terms import is_built_in, terms_of
-from ringbound.agents.transport.messaging import PLANNINGS
-from ringbound.algorithms.message_passing.lagrangian import relaxation
-from ringbound.algorithms.registry import Algorithm, find_algorithm
+from ringbound.agents.team.live import LiveAgent, LiveResult
+from ringbound.agents.team.task import TeamTask
+from ringbound.agents.team.warm_start import KeptAmounts
 from ringbound.engine.driver import Limits
-from ringbound.engine.problem import Problem
 from ringbound.engine.problem.definition import in_units
 from ringbound.engine.problem.result import Interrupted, Point, Result, Stop
 from ringbound.engine.rules.definition import Rule
-from ringbound.errors import UsageError, look_up
+from ringbound.errors import InputError, UsageError
 from ringbound.modelling import Model
 from ringbound.semiring import Semiring
 
@@ -41,10 +40,12 @@ _STOPS: dict[Cause, Stop] = {
 
 
 class Member:
-    """One agent of a team on a network, from its folder. Every agent calls `solve` for the team to solve once.
+    """One agent of a team on a network, from its folder.
+
+    Either every agent calls `solve`, for the team to solve once, or each calls `start`, and the team keeps solving.
 
     - `model`: its own variables and constraints, with the neighbours' variables that those name. By default it is read
-      from the folder. It can be changed between solves.
+      from the folder. It can be changed between solves, or before `update`.
     - `listen`: where to listen, in place of the folder's `address`.
     - `timeout`: the seconds of silence after which a neighbour counts as dead.
     - `wait`: how many seconds to wait for the neighbours at the start of each solve.
@@ -62,12 +63,15 @@ class Member:
         require_timeout(timeout)
         if not wait > 0:
             raise UsageError(f"the wait must be above 0 seconds, not {wait}")
-        self.folder = read_folder(folder, None if model is None else in_pieces(model.problem()))
-        if listen is not None:
-            self.folder = replace(self.folder, address=Address.parse(listen))
-        self._timeout, self._wait, self._model = timeout, wait, model
+        self._path, self._timeout, self._wait, self._model = Path(folder), timeout, wait, model
+        self._listen = None if listen is None else Address.parse(listen)
+        self.folder = self._read()
+        self._filed_cap = self.folder.problem.cap if model is not None and model.cap is None else None
         self._last: Mapping[str, Hashable] = {}
+        self._amounts: KeptAmounts | None = None
         self._session: Session | None = None
+        self._live: LiveAgent | None = None
+        self._semiring: Semiring | str | None = None
 
     make_key = staticmethod(make_key)
 
@@ -102,30 +106,30 @@ class Member:
         The result has the team's value and bound, and this agent's variables. The team stops at the first limit of any
         agent. `watch` is called at each improvement. Agents that differ in anything else raise `UsageError`.
         """
-        if threads < 1:
-            raise UsageError(f"the number of threads must be at least 1, not {threads}")
-        (limits, notes), seed = Limits.of(time_limit, iterations, gap, cycles).without_cycles("network"), seed % 2**32
-        folder, plan = self._posed(semiring), look_up("planning", planning, PLANNINGS)
-        chosen = _chosen(algorithm, folder.problem)
-        program, terms = chosen.program(parameters or {}), terms_of(chosen, parameters or {}, seed=seed, planning=plan)
+        if self._is_live:
+            raise UsageError(f"agent {self.name} is live; read its `current` answer, or close it first")
+        limits, notes = Limits.of(time_limit, iterations, gap, cycles).without_cycles("network")
+        folder = self._posed(self.folder, semiring)
+        task = TeamTask.of(folder.problem, algorithm, parameters, limits, seed, threads, planning)
+        chosen, terms = task.algorithm, task.terms
         driver: TeamDriver | None = None
 
         def work(link: EventLink) -> None:
             nonlocal driver
-            link.built_in = is_built_in(chosen.function)
             meet(link, folder, terms)
             share = assemble(link, folder.local, expand=not chosen.wide)
-            driver = TeamDriver(link, share, chosen.name, limits, seed, threads, watch)
-            driver.drive(program)
+            driver = TeamDriver(link, share, task, watch)
+            driver.hold_to_start(bool(self._last) and task.parameters.get("best") is not False)
+            driver.drive(self._amounts)
 
-        session = self._session = Session(folder, plan, self._timeout, self._wait)
+        session = self._session = Session(folder, task.planning, self._timeout, self._wait)
         reason = session.run(work)
         if reason.cause == Cause.REFUSED:
             raise session.refusal or UsageError(reason.text)
         nothing = Result(folder.problem, chosen.name, "unknown", None, None, None, 0, 0.0)
         result = _own(folder, driver.agreed(session.settled, reason) if driver else nothing, reason)
         result = replace(result, notes=(*notes, *folder.notes, *result.notes))
-        self._last = result.assignment or self._last
+        self._last, self._amounts = result.assignment or self._last, (driver and driver.amounts) or self._amounts
         if session.interrupted:
             raise Interrupted(result)
         return result
@@ -135,11 +139,78 @@ class Member:
         if self._session:
             self._session.stop()
 
-    def _posed(self, semiring: Semiring | str | None) -> Folder:
+    def start(
+        self,
+        algorithm: str | Rule | None = None,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        time_limit: float | None = None,
+        iterations: int | None = None,
+        gap: float | str | None = None,
+        seed: int = 0,
+        threads: int = 1,
+        semiring: Semiring | str | None = None,
+        planning: str = "distributed",
+        on_change: Callable[[LiveResult], None] | None = None,
+    ) -> Self:
+        """Join a live team, and keep solving in the background until `close`. The arguments are as for `solve`.
+
+        A limit is on the work after each change. `on_change` is called with each new answer, in a thread of its own.
+        """
+        if self._is_live:
+            raise UsageError(f"agent {self.name} is live already")
+        limits = Limits() if time_limit is iterations is gap is None else Limits.of(time_limit, iterations, gap)
+        folder, self._semiring = self._posed(self.folder, semiring), semiring
+        algorithm = algorithm or (None if folder.problem.semiring else "rings")
+        task = TeamTask.of(folder.problem, algorithm, parameters, limits, seed, threads, planning)
+        self._live = LiveAgent(self._path, folder, task, self._timeout, self._wait, on_change)
+        return self
+
+    @property
+    def current(self) -> LiveResult | None:
+        """A live agent's latest answer: its own variables, and the team's value and bound. None before the first."""
+        return self._live and self._live.current
+
+    def update(self) -> None:
+        """Take up the changes to `model` and to `agent.yaml`. The problem's file is read only if `model` is unused.
+
+        After an error, the last good problem stays in force.
+        """
+        folder = self._read(edited=True)
+        posed = self._posed(folder, self._semiring)
+        if self._live and self._is_live:
+            for key, what in (("name", "name"), ("address", "address"), ("secret", "secret key")):
+                if getattr(folder, key) != getattr(self.folder, key):
+                    raise InputError(str(self._path), None, f"a live agent must be started anew to change its {what}")
+            self._live.change_to(posed)
+        self.folder = folder
+
+    def close(self) -> None:
+        """Leave a live team, which goes on without this agent."""
+        if self._live:
+            self._live.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def _is_live(self) -> bool:
+        return self._live is not None and not self._live.dispatcher.leaving
+
+    def _read(self, edited: bool = False) -> Folder:
+        folder = read_folder(self._path, None if self._model is None else in_pieces(self._model.problem()), edited)
+        return folder if self._listen is None else replace(folder, address=self._listen)
+
+    def _posed(self, folder: Folder, semiring: Semiring | str | None) -> Folder:
         """The folder with the model as it stands, and the last answer as its start."""
-        problem = filed = self.folder.problem
-        if self._model is not None:
+        problem, filed, neighbours = folder.problem, folder.problem, folder.neighbours
+        if self._model is not None and folder is self.folder:  # otherwise it has just been read with the model
             problem = in_pieces(self._model.problem())
+            neighbours = fitted_to(neighbours, problem, edited=True)
+            problem = problem if problem.cap is not None else replace(problem, cap=self._filed_cap)
         given = [] if filed.initial is None else filed.initial.tolist()
         starts = {filed.variables[v]: filed.domain(v)[k] for v, k in enumerate(given) if k >= 0} | dict(self._last)
         positions = [
@@ -148,20 +219,7 @@ class Member:
         ]
         problem = replace(problem, initial=np.array(positions, np.int64))
         problem = problem if semiring is None else problem.with_semiring(semiring)
-        neighbours = self.folder.neighbours
-        if self._model is not None:
-            neighbours = with_stated_owners(neighbours, problem)
-        return replace(self.folder, problem=problem, neighbours=neighbours)
-
-
-def _chosen(algorithm: str | Rule | None, problem: Problem) -> Algorithm:
-    algorithm = algorithm or ("qr+" if problem.units.semiring.power else "dimctef")
-    chosen = relaxation(algorithm) if isinstance(algorithm, Rule) else find_algorithm(algorithm)
-    if "agents" not in chosen.runtimes:
-        raise UsageError(f"{chosen.name} does not run on agents; it runs on: {', '.join(chosen.runtimes)}")
-    for law in chosen.needs:
-        problem.units.semiring.require(law, chosen.name)
-    return chosen
+        return replace(folder, problem=problem, neighbours=neighbours)
 
 
 def _own(folder: Folder, result: Result, reason: Reason) -> Result:

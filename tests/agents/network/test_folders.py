@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from teams import folders, members, one_answer, outcome, solve_all, started, together
+from teams import folders, members, one_answer, outcome, shared_out, solve_all, started, together
 
 from ringbound import InputError, Member, Model, Problem, UsageError, load, solve, wide
 from ringbound.agents.network import storage
 from ringbound.agents.network.addresses import Address, free_addresses
 from ringbound.agents.network.storage import read_folder
 from ringbound.engine.rules.loading import load_rule
+from ringbound.studies import generators
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 DELIVERY = load(EXAMPLES / "delivery.yaml")
@@ -208,3 +209,12 @@ def test_a_constraint_of_several_diagrams_is_changed_and_removed_whole(tmp_path)
     for member in team:
         member.model.remove("apart")
     assert solve_all(team, "dpop")[0].value == 0
+
+
+def test_a_second_solve_keeps_the_plan_and_the_amounts(tmp_path):
+    problem = shared_out(generators.random(8, edges=20, seed=3), 3)
+    team = members(problem, tmp_path)
+    cold, long = solve(problem, "mplp", iterations=1), solve_all(team, "mplp", iterations=12)
+    warm = solve_all(team, "mplp", iterations=1)
+    assert cold.bound < long[0].bound <= warm[0].bound <= solve(problem, "gdl").value
+    assert one_answer(problem, warm) and warm[0].value <= long[0].value < cold.value

@@ -39,7 +39,7 @@ WRAPPING = {"lowest_free_colour"}  # it means -1 as Python does, on an array tha
 FLOATS = [math.nan, math.inf, -math.inf, 1e308, 0.5]
 MOST_BYTES, MOST_SECONDS = 500_000_000, 3
 MEETING = {"greeting", "election", "places", "numbers", "tree", "units", "hidden", "rounding"}
-MEETING |= {"stop", "price", "farewell"}
+MEETING |= {"start", "stop", "price", "farewell"}
 
 CASES = [(name, {}, TABLES) for name in ON_AGENTS]
 CASES += [("gdl", {"planning": "central"}, TABLES), ("mb-dpop", {"parameters": {"k": 1}}, TABLES)]
@@ -173,7 +173,7 @@ def test_damaged_messages_do_no_harm(name, options, problem, trials, tmp_path, m
     monkeypatch.setattr(Dispatcher, "collect", taping)
     fresh = list(map(copy.copy, team))
     expected = solve_all(team, name, **options)
-    monkeypatch.setattr("ringbound.agents.team.terms.version", functools.cache(version))
+    monkeypatch.setattr("ringbound.agents.team.task.version", functools.cache(version))
     monkeypatch.setattr(Kernel, "__call__", run_checked)
     monkeypatch.setattr(Kernel, "compiled", run_checked)
 
