@@ -173,7 +173,7 @@ class Matching:
     def carried_clusters(self, held: Sequence[ClusterAmounts]) -> KeptClusters:
         """The same for each cluster whose tables all keep their shapes, and are the first on their two variables."""
         counts = np.concatenate([np.diff(each.member_start) for each in held])
-        members, moved = (np.concatenate([each[k] for each in held]) for k in (1, 2))
+        members, moved = np.concatenate([each.members for each in held]), np.concatenate([each.moved for each in held])
         new, now = self.new, np.full(len(self.old.arity), -1)
         usable = self._pairs[1][self._alike[self._pairs[1]]]
         now[self.factors[usable]] = usable
