@@ -18,6 +18,7 @@ from ringbound.agents.team.guarantees import team_guarantee
 from ringbound.agents.team.task import TeamTask
 from ringbound.agents.team.warm_start import KeptAmounts, resume
 from ringbound.engine.driver import Driver
+from ringbound.engine.problem.amounts import Piece
 from ringbound.engine.problem.result import Point, Result, Stop
 from ringbound.engine.runtime import Progress, RunFailed
 from ringbound.solving.guarantees import with_guarantee
@@ -82,7 +83,9 @@ class TeamDriver(Driver):
         link, before = self._link, self._assignment
         if self._resumes:
             moved = self.net.moved if progress.amounts is None else progress.amounts
-            self.amounts = KeptAmounts(self._share, moved.copy(), self.algorithm, self.net.sweeps)
+            # A team keeps no rings or cuts, so a schedule that went with those starts again.
+            moved, sweeps = (moved.moved, 0) if isinstance(moved, Piece) else (moved, self.net.sweeps)
+            self.amounts = KeptAmounts(self._share, moved.copy(), self.algorithm, sweeps)
         progress = with_guarantee(progress, self._pricing, functools.partial(team_guarantee, link, self._share))
         if self._expanded and progress.assignment is not None and progress.cost == math.inf:
             # Only the hidden values may be wrong.
