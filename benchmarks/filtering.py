@@ -1,6 +1,7 @@
 """The bytes that function filtering saves over two-way GDL, against the targets. They do not depend on the machine.
 
-The method is that of `ringbound reproduce filtering`: medians of 21 random problems for each largest clique.
+The method is that of `ringbound reproduce filtering`, but on the default min-fill trees: medians of 21 random problems
+for each largest clique.
 """
 
 import numpy as np
@@ -14,9 +15,9 @@ ADVANTAGE = 1.3
 def main():
     print("clique  codec   GDL bytes | saving: scope  zero-tracking  target | advantage  target")
     for size, target in TARGETS.items():
-        problems = with_clique(size, 21)
+        problems = with_clique(size, 21, "min-fill")
         for codec in ("sparse", "ppmd"):
-            runs = measure(problems, ("scope", ZT), codec)
+            runs = measure(problems, ("scope", ZT), codec, "min-fill")
             scope, tracking = (np.median(saving) for saving in runs.saving.values())
             print(
                 f"{size:6}  {codec:6} {np.median(runs.baseline):10,.0f} | {scope:13.1f} {tracking:14.1f} {target:7} |"

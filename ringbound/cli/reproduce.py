@@ -1,6 +1,5 @@
 """`ringbound reproduce`."""
 
-import dataclasses
 import shutil
 from pathlib import Path
 from typing import Annotated
@@ -44,6 +43,6 @@ def command(
         # A run that ends with nothing must not replace an earlier one's files.
         written = reproductions.save(found, out) if found.claims or found.tables or found.figures else []
         if as_json:
-            print_json(dataclasses.asdict(found) | {"files": written})
+            print_json(reproductions.as_dict(found) | {"files": written})
         elif written:
             remark(f"\nWrote to {out}: {', '.join(path.name for path in written)}")

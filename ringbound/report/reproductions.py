@@ -4,10 +4,11 @@ import dataclasses
 import importlib.util
 import itertools
 import logging
+import math
 import textwrap
 from pathlib import Path
+from typing import Any
 
-from ringbound.engine.display import rounded
 from ringbound.report.plots import save_figure
 from ringbound.report.text import table
 from ringbound.report.traces import write_csv
@@ -17,10 +18,13 @@ from ringbound.studies.papers import Claim, Reproduction
 def summary(found: Reproduction, width: int = 120) -> str:
     """The tables, and last the claims, wrapped to fit `width`."""
     parts = [textwrap.fill(found.source + (" Quick run, on fewer instances." if found.quick else ""), width)]
-    for shown in found.tables:
-        rows = [[cell if isinstance(cell, str) else rounded(cell) for cell in row] for row in shown.rows]
-        parts.append(f"{textwrap.fill(shown.title, width)}\n{table([shown.columns, *rows])}")
+    parts += [sheet.text(math.inf) for sheet in found.tables]
     return "\n\n".join([*parts, _side_by_side(found.claims, max(20, (width - 21) // 2))])
+
+
+def as_dict(found: Reproduction) -> dict[str, Any]:
+    tables = [{"title": sheet.title, "columns": sheet.rows[0], "rows": sheet.rows[1:]} for sheet in found.tables]
+    return dataclasses.asdict(found) | {"tables": tables}
 
 
 def save(found: Reproduction, folder: Path) -> list[Path]:
@@ -29,7 +33,7 @@ def save(found: Reproduction, folder: Path) -> list[Path]:
     write_csv(["paper", "measured", "verdict"], map(dataclasses.astuple, found.claims), written[-1])
     for index, shown in enumerate(found.tables, 1):
         written.append(folder / f"{found.paper}-table-{index}.csv")
-        write_csv(shown.columns, shown.rows, written[-1])
+        write_csv(shown.cells[0], shown.rows[1:], written[-1])
     if importlib.util.find_spec("matplotlib") is None:
         logging.getLogger(__name__).warning("no plots: they need matplotlib; pip install 'ringbound[plot]'")
         return written

@@ -6,8 +6,9 @@ import textwrap
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from ringbound.engine.display import plain
+from ringbound.engine.display import plain, rounded
 
 WIDTH = 80
 _IN_LATEX = {
@@ -30,20 +31,29 @@ _LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο\u2212\u2019", "ABEZHIKMNOPT
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` start with the headings. The first `names` columns are words, and the others numbers."""
+    """`rows` start with the headings. The first `names` columns are words, and the others numbers.
+
+    A cell that is no text yet is printed to about four digits, and None as a dash.
+    """
 
     title: str
-    rows: Sequence[Sequence[str]]
+    rows: Sequence[Sequence[str | float | None]]
     names: int = 1
     notes: Sequence[str] = ()
 
-    def text(self) -> str:
-        """Columns that pass the terminal's width go on below, after the first one again."""
-        columns = [[plain(cell) for cell in column] for column in zip(*self.rows, strict=True)]
+    @cached_property
+    def cells(self) -> list[list[str]]:
+        return [[cell if isinstance(cell, str) else rounded(cell) for cell in row] for row in self.rows]
+
+    def text(self, room: float = WIDTH) -> str:
+        """Columns that pass `room` characters go on below, after the first one again."""
+        columns = [[plain(cell) for cell in column] for column in zip(*self.cells, strict=True)]
         for place, column in enumerate(columns):
             width = max(map(len, column))
             column[:] = (cell.ljust(width) if place < self.names else cell.rjust(width) for cell in column)
-        blocks = ("\n".join("  ".join(row).rstrip() for row in zip(*some, strict=True)) for some in _fitted(columns))
+        blocks = (
+            "\n".join("  ".join(row).rstrip() for row in zip(*some, strict=True)) for some in _fitted(columns, room)
+        )
         return "\n".join([_wrapped(self.title), "\n\n".join(blocks), *map(_wrapped, self.notes)])
 
     def html(self) -> str:
@@ -52,22 +62,22 @@ class Sheet:
             cells = (f'<{tag} style="text-align: {s}">{_code(c)}</{tag}>' for s, c in zip(sides, row, strict=True))
             return f"<tr>{''.join(cells)}</tr>"
 
-        body = line("th", self.rows[0]) + "".join(line("td", row) for row in self.rows[1:])
+        body = line("th", self.cells[0]) + "".join(line("td", row) for row in self.cells[1:])
         notes = "".join(f"<p><small>{html.escape(note)}</small></p>" for note in self.notes)
         return f"<p>{_code(self.title)}</p><table>{body}</table>{notes}"
 
     def latex(self) -> str:
         """A `tabular` for the package booktabs, with the title and notes as comments to make a caption of."""
-        heading, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in self.rows)
+        heading, *body = (" & ".join(map(_escaped, row)) + r" \\" for row in self.cells)
         comments = (f"% {line}" for words in (self.title, *self.notes) for line in _wrapped(words).splitlines())
-        begin = rf"\begin{{tabular}}{{{('l' * self.names).ljust(len(self.rows[0]), 'r')}}}"
+        begin = rf"\begin{{tabular}}{{{('l' * self.names).ljust(len(self.cells[0]), 'r')}}}"
         return "\n".join([*comments, begin, r"\toprule", heading, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"])
 
 
-def _fitted(columns: list[list[str]]) -> Iterator[list[list[str]]]:
+def _fitted(columns: list[list[str]], room: float) -> Iterator[list[list[str]]]:
     block = columns[:1]
     for column in columns[1:]:
-        if len(block) > 1 and sum(len(each[0]) + 2 for each in block) + len(column[0]) > WIDTH:
+        if len(block) > 1 and sum(len(each[0]) + 2 for each in block) + len(column[0]) > room:
             yield block
             block = columns[:1]
         block.append(column)

@@ -79,39 +79,46 @@ def reproduced(paper):
     assert list(found) and found.figures
     tables = []
     for table in found.tables:
-        assert all(len(row) == len(table.columns) for row in table.rows)
-        words = sum(isinstance(cell, str) for cell in table.rows[0])
-        tables.append({tuple(row[:words]): np.array(row[words:], float) for row in table.rows})
+        headings, *rows = table.rows
+        assert all(len(row) == len(headings) for row in rows)
+        tables.append({tuple(row[: table.names]): np.array(row[table.names :], float) for row in rows})
         assert np.isfinite(list(tables[-1].values())).all()
     return found, tables
 
 
 def test_the_report_on_ibms_has_the_papers_figures():
     found, (ratios, gains) = reproduced("ibms")
-    assert found.tables[0].columns == ["class", "bms", "ibms", "weak-ibms"] and len(ratios) == 4
+    assert found.tables[0].rows[0] == ["class", "bms", "ibms", "weak-ibms"] and len(ratios) == 4
     assert all(1 < improved <= weak < plain for plain, improved, weak in ratios.values())
     improved, weak, *size_7 = np.mean(list(gains.values()), axis=0)
     assert 37 <= improved <= 50 and 32 <= weak <= 46 and max(size_7) < 0
     assert "tighter on 120 of 120 instances" in found.claims[0].measured  # "always", of 4 classes, 3 sizes, 10 each
 
 
-@pytest.mark.slow
-def test_the_report_on_qr_has_the_papers_order_and_the_ilps_optimum():
-    found, [ratios] = reproduced("qr")
+@pytest.mark.parametrize("count", sizes([1], [8]))
+def test_the_report_on_qr_has_the_papers_order_and_the_optimum(count, monkeypatch):
+    monkeypatch.setattr(qr, "QUICK", count)
+    monkeypatch.setattr(qr, "_SOLVABLE_EDGES", 80)
+    found, [ratios, bounds, values] = reproduced("qr")
     for label in qr.CLASSES:
-        first = {name: ratios[label, name][0] for name in qr.ALGORITHMS}
-        assert 1 < first["qr"] < min(first["ibms"], first["fglp"]) and first["fglp"] < first["msd"]
-        assert ratios[label, "qr"][-1] < first["qr"] and (ratios[label, "ibms"] == first["ibms"]).all()
+        first = {name: bounds[label, name][0] for name in qr.ALGORITHMS}
+        assert first["qr"] < min(first["ibms"], first["fglp"]) and first["fglp"] < first["msd"]
+        assert bounds[label, "qr"][-1] < first["qr"] and (bounds[label, "ibms"] == first["ibms"]).all()
+        assert (values[label, qr.PRINTED] < values[label, "qr"]).all() and (ratios[label, "qr"] > 1).all()
     [drawn] = found.figures[0].panels[0].series[-1].y
-    assert drawn == pytest.approx(np.mean([solve_ilp(problem).value for problem in qr.instances(8)[0]]))
+    assert drawn == pytest.approx(np.mean([solve_ilp(problem).value for problem in qr.instances(count)[0]]))
 
 
-@pytest.mark.slow
-def test_the_report_on_deqed_has_the_lps_bound_and_the_papers_messages():
-    _, (quality, guarantee, price) = reproduced("deqed")
-    for label, problems in zip(deqed.GRAPHS, deqed.instances(100, 3), strict=True):
+@pytest.mark.parametrize(("nodes", "count", "near"), sizes([12, 1, 0.95], [100, 3, 0.985]))
+def test_the_report_on_deqed_has_the_lps_bound_and_the_papers_messages(nodes, count, near, monkeypatch):
+    monkeypatch.setattr(deqed, "QUICK", deqed.DeqedSizes(nodes, nodes, count, 1, 5))
+    found, (quality, guarantee, price, causes) = reproduced("deqed")
+    assert all((claim.verdict == "not testable") == ("EU-DaC" in claim.paper) for claim in found.claims)
+    for label, problems in zip(deqed.GRAPHS, deqed.instances(nodes, count), strict=True):
+        assert (causes[label,][:3] <= 100).all() and causes[label,][3] >= 1
         shares = [solve_lp(p).bound / solve(p, "deqed-a", iterations=500).value for p in problems]
-        assert 0.985 <= guarantee[label,][0] / (100 * np.mean(shares)) <= 1 + 1e-6
-        assert 1 - 1e-6 <= quality[label, "deqed-a"][-1] / np.mean(np.reciprocal(shares)) <= 1 / 0.985
-    # A cycle of DeQED-m is one hop, in which each end of the 247 edges sends the other a multiplier per value.
-    assert price["deqed-m",][1:].tolist() == [1, 2 * 247, 2 * 247 * 3 * 8]
+        assert near <= guarantee[label,][0] / (100 * np.mean(shares)) <= 1 + 1e-6
+        assert 1 - 1e-6 <= quality[label, "deqed-a"][-1] / np.mean(np.reciprocal(shares)) <= 1 / near
+    # A cycle of DeQED-m is one hop, in which each end of an edge sends the other a multiplier per value.
+    edges = 5 * (nodes - 1) // 2
+    assert price["deqed-m",][1:].tolist() == [1, 2 * edges, 2 * edges * 3 * 8]

@@ -7,8 +7,9 @@ from oracle import all_totals
 
 from ringbound import solve
 from ringbound.studies import generators
-from ringbound.studies.papers import Reproduction
-from ringbound.studies.papers._t_distance_runs import HORIZON, Run, quality, run_dalo, run_kopt, time_to
+from ringbound.studies.papers import Reproduction, t_distance
+from ringbound.studies.papers._t_distance_bounds import GraphSizes
+from ringbound.studies.papers._t_distance_runs import HORIZON, Trajectory, quality, run_dalo, run_kopt, time_to
 
 
 def test_curves_rise_from_the_common_start_to_what_solve_finds():
@@ -35,9 +36,20 @@ def test_curves_end_at_a_local_optimum_by_enumeration():
 
 def test_quality_is_a_share_of_each_problems_best_gain():
     gains = [{"a": [0, 1, 2], "b": [0, 4, 4]}, {"a": [0, 5, 10], "b": [0, 0, 5]}]
-    curves = quality([{label: Run(np.array(curve), {}) for label, curve in sample.items()} for sample in gains])
+    curves = quality([{label: Trajectory(np.array(curve), {}) for label, curve in sample.items()} for sample in gains])
     assert curves["a"].tolist() == [0, 37.5, 75] and curves["b"].tolist() == [0, 50, 75]
     assert [time_to(curves["a"], level) for level in (37.5, 50, 80)] == [1, 2, 3]
+
+
+def test_a_small_report_has_the_guarantee_of_a_complete_graph_and_kopts_traffic(monkeypatch):
+    monkeypatch.setattr(t_distance, "QUICK", t_distance.SearchSizes(8, 1, [6], GraphSizes([6], [9], 1, [6], 1)))
+    reproduction = Reproduction("t-distance", quick=True)
+    assert list(reproduction) and len(reproduction.claims) == 15
+    complete = {series.label: series.y[0] for series in reproduction.figures[0].panels[2].series}
+    assert complete == pytest.approx({"t = 1": 100, "k = 3": 100 * 2 / 16, "k = 5": 100 * 4 / 14})  # (k-1) / (2n-k-1)
+    reached, traffic = ({tuple(row[:2]): row[2:] for row in table.rows[1:]} for table in reproduction.tables)
+    assert max(end for _, end in reached.values()) == 100
+    assert traffic["random", "KOPT"][:2] == pytest.approx([4, 3.2])  # one to each neighbour at each step; the paper's
 
 
 @pytest.mark.slow

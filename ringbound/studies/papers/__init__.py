@@ -1,20 +1,22 @@
 """The papers' experiments. Each module here reruns one paper's, and is found by its name.
 
-A module has a generator `run(quick: bool) -> Iterator[Finding]`, and a docstring that starts with the paper's authors
-and title. It yields claims, tables and figures as they are ready, and in between a few words on what it is doing.
+A module has the sizes `FULL` and `QUICK`, a generator `run(sizes) -> Iterator[Finding]`, and a docstring that starts
+with the paper's authors and title. It yields claims, tables and figures as they are ready, and in between a few words
+on what it is doing. A claim is "not testable" if it rests on a baseline or on problems that the paper does not give.
 """
 
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
 from ringbound.errors import look_up
 from ringbound.studies.figures import Figure
+from ringbound.studies.sheets import Sheet
 
-Verdict = Literal["reproduced", "partly reproduced", "not reproduced", "not tested"]
+Verdict = Literal["reproduced", "partly reproduced", "not reproduced", "not tested", "not testable"]
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,7 @@ class Claim:
     verdict: Verdict
 
 
-@dataclass(frozen=True)
-class Table:
-    """Floats are printed to about four digits, and None as a dash."""
-
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str | float | None]]
-
-
-Finding = Claim | Table | Figure | str
+Finding = Claim | Sheet | Figure | str
 
 
 def verdict(*checks: bool) -> Verdict:
@@ -59,7 +52,7 @@ class Reproduction:
     quick: bool = False
     source: str = field(init=False)
     claims: list[Claim] = field(default_factory=list, init=False)
-    tables: list[Table] = field(default_factory=list, init=False)
+    tables: list[Sheet] = field(default_factory=list, init=False)
     figures: list[Figure] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
@@ -68,11 +61,11 @@ class Reproduction:
         self.source = " ".join((inspect.getdoc(self._module) or "").split("\n\n")[0].split())
 
     def __iter__(self) -> Iterator[str]:
-        for finding in self._module.run(self.quick):
+        for finding in self._module.run(self._module.QUICK if self.quick else self._module.FULL):
             match finding:
                 case Claim():
                     self.claims.append(finding)
-                case Table():
+                case Sheet():
                     self.tables.append(finding)
                 case Figure():
                     self.figures.append(finding)

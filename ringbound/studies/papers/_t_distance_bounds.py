@@ -1,6 +1,7 @@
 """Figure 5 of the paper on t-distance optimality: the guarantees that follow from a graph."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,16 @@ CRITERIA = {"t = 1": (1, None), "t = 2": (2, None), "k = 3": (None, 3), "k = 5":
 Means = dict[str, list[float]]
 
 
-def graph_specific_bounds(quick: bool) -> Iterator[Finding]:
-    samples = 2 if quick else 5
-    small, degrees = ([10, 20], [2, 4, 8]) if quick else ([10, 15, 20, 25], [2, 3, 4, 6, 8])
-    large = [20, 80, 640] if quick else [20, 40, 80, 160, 320, 640]
+class GraphSizes(NamedTuple):
+    small: Sequence[int]
+    degrees: Sequence[int]
+    samples: int
+    large: Sequence[int]
+    large_samples: int
 
+
+def graph_specific_bounds(sizes: GraphSizes) -> Iterator[Finding]:
+    small, degrees, samples, large, large_samples = sizes
     yield "guarantees on small graphs"
     scale_free = _means(lambda n, seed: generators.scale_free(n, seed=seed), small, list(CRITERIA), samples)
     random = _means(_random_of_degree_4, small, list(CRITERIA), samples)
@@ -27,7 +33,7 @@ def graph_specific_bounds(quick: bool) -> Iterator[Finding]:
         lambda d, seed: generators.random(10, degree=d, seed=seed), degrees, ["t = 1", "k = 3", "k = 5"], samples
     )
     yield "guarantees on large graphs"
-    grown = _means(_random_of_degree_4, large, ["t = 1", "k = 3"], 1 if quick else 3)
+    grown = _means(_random_of_degree_4, large, ["t = 1", "k = 3"], large_samples)
 
     yield Figure(
         "bounds",

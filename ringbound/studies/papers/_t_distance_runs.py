@@ -15,14 +15,15 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import Settings
 
 HORIZON = 500
-KOPT_ROUND = 7  # time units for k = 3, as reconstructed: 4 * (k // 2) + 3
-SHORT_KOPT_ROUND = 5  # what the original may take: 2 * (k // 2) + 3
+# Time units in a round for k = 3. The message rates in the paper's table 1 are 4/5 of the mean degree.
+PAPERS_KOPT_ROUND = 5
+KOPT_ROUND = 7  # the steps that our reconstruction takes: 4 * (k // 2) + 3
 
 _KOPT_MESSAGES = ("value", "proposal", "vote", "move")
 _SAMPLED_ROUNDS = 3
 
 
-class Run(NamedTuple):
+class Trajectory(NamedTuple):
     """The reward gained by each time, and what was counted until the end."""
 
     gained: Floats
@@ -31,19 +32,19 @@ class Run(NamedTuple):
     bytes: float = 0
 
 
-def run_dalo(problem: Problem, seed: int, horizon: int = HORIZON, **parameters: Any) -> Run:
+def run_dalo(problem: Problem, seed: int, horizon: int = HORIZON, **parameters: Any) -> Trajectory:
     """The protocol on agents, where a hop takes one time unit."""
     gained, statistics, metrics = _follow(problem, "dalo", "agents", seed, horizon + 1, list_moves=True, **parameters)
-    return Run(gained, statistics, metrics["messages"], metrics["bytes"])
+    return Trajectory(gained, statistics, metrics["messages"], metrics["bytes"])
 
 
-def run_kopt(problem: Problem, seed: int) -> tuple[Run, Run]:
-    """KOPT with k = 3, charged the long and the short time for a round. Only the first has counts.
+def run_kopt(problem: Problem, seed: int) -> tuple[Trajectory, Trajectory]:
+    """KOPT with k = 3, charged our time for a round and then the paper's. Only the first has counts.
 
     Its moves are the same on every runtime, and it sends as many messages in every round. So the curve comes from the
     local runtime, and the traffic from a few rounds on agents, less the totals by which our version learns to stop.
     """
-    gained, *_ = _follow(problem, "kopt", "local", seed, HORIZON // SHORT_KOPT_ROUND + 1)
+    gained, *_ = _follow(problem, "kopt", "local", seed, HORIZON // PAPERS_KOPT_ROUND + 1)
     _, statistics, _ = _follow(problem, "kopt", "local", seed, HORIZON // KOPT_ROUND + 1)
     first, last = (_follow(problem, "kopt", "agents", seed, rounds)[2] for rounds in (2, 2 + _SAMPLED_ROUNDS))
     messages, size = (
@@ -51,7 +52,9 @@ def run_kopt(problem: Problem, seed: int) -> tuple[Run, Run]:
         for key in ("messages", "bytes")
     )
     time = np.arange(HORIZON + 1)
-    return Run(gained[time // KOPT_ROUND], statistics, messages, size), Run(gained[time // SHORT_KOPT_ROUND], {})
+    return Trajectory(gained[time // KOPT_ROUND], statistics, messages, size), Trajectory(
+        gained[time // PAPERS_KOPT_ROUND], {}
+    )
 
 
 def _own_traffic(metrics: Mapping[str, Any], key: str) -> int:
@@ -72,7 +75,7 @@ def _follow(
     return gained, progress.statistics or {}, progress.metrics or {}
 
 
-def quality(samples: Sequence[Mapping[str, Run]]) -> dict[str, Floats]:
+def quality(samples: Sequence[Mapping[str, Trajectory]]) -> dict[str, Floats]:
     """Each search's mean gain over time, in percent of the most that any of them gained on the same problem."""
     best = [max(run.gained[-1] for run in sample.values()) for sample in samples]
     return {

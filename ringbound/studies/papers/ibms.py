@@ -6,6 +6,7 @@ Utilities are maximised, so a ratio is the bound over the value.
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from ringbound.engine.problem import Problem
 from ringbound.solving.runs import solve
 from ringbound.studies import generators
 from ringbound.studies.figures import Figure, Panel, Series
-from ringbound.studies.papers import Claim, Finding, Table, verdict
+from ringbound.studies.papers import Claim, Finding, verdict
 from ringbound.studies.papers._measuring import mean_optimum, share_of, span
+from ringbound.studies.sheets import Sheet
 from ringbound.verify.guarantees import guarantee
 
 PAYOFFS = {"gamma": "gamma:9,2", "uniform": "uniform:0,1"}
@@ -29,6 +31,14 @@ _LARGEST_SOLVED = 35  # beyond this, exact elimination takes seconds for each in
 
 # Arrays here run over class, size and instance, as these lists do.
 Instances = list[list[list[Problem]]]
+
+
+class IbmsSizes(NamedTuple):
+    agents: Sequence[int]  # they include `_DETAILED_SIZE`
+    instances: int
+
+
+FULL, QUICK = IbmsSizes(SIZES, 25), IbmsSizes((10, _DETAILED_SIZE, 35), 10)
 
 
 class Runs:
@@ -48,8 +58,8 @@ class Runs:
         return 100 * (self.ratio["bms"] - ratio) / (self.ratio["bms"] - 1)
 
 
-def run(quick: bool) -> Iterator[Finding]:
-    sizes, count = ((10, _DETAILED_SIZE, 35), 10) if quick else (SIZES, 25)
+def run(chosen: IbmsSizes) -> Iterator[Finding]:
+    sizes, count = chosen
     yield f"running {count} instances of each class and size"
     problems = instances(sizes, count)
     runs, optima = Runs(problems), []
@@ -65,7 +75,7 @@ def run(quick: bool) -> Iterator[Finding]:
 
     for caption, shown in ("Approximation ratios", runs.ratio), ("Improvement on BMS's ratio in percent", gains):
         rows = [[title, *(numbers[k].mean() for numbers in shown.values())] for k, title in enumerate(_TITLES)]
-        yield Table(f"{caption}, mean over {sizes[0]} to {sizes[-1]} agents", ["class", *shown], rows)
+        yield Sheet(f"{caption}, mean over {sizes[0]} to {sizes[-1]} agents", [["class", *shown], *rows])
     yield from _figures(sizes, runs, optima, gains)
     yield from _claims(runs, gains)
 

@@ -1,21 +1,28 @@
 """Rollon and Larrosa, "QR: A New Reparameterization Algorithm for Quick Response DCOPs".
 
 The paper's four classes are generated afresh. Utilities are maximised, so a ratio is the bound over the value. Both are
-the best so far, as a run returns them.
+the best so far, as a run returns them. The paper plots the two apart, and so they are reported apart.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ringbound.algorithms.rules import fglp
 from ringbound.engine.arrays import Floats
+from ringbound.engine.network import Network
+from ringbound.engine.patterns.decoding import best_held
+from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.part import Part
 from ringbound.solving.runs import solve
 from ringbound.studies import generators
 from ringbound.studies.figures import Figure, Panel, Series
-from ringbound.studies.papers import Claim, Finding, Table, verdict
+from ringbound.studies.papers import Claim, Finding, verdict
 from ringbound.studies.papers._measuring import mean_optimum, share_of, standing
+from ringbound.studies.sheets import Sheet
 
 CLASSES: dict[str, dict[str, Any]] = {
     "gamma, density 2": {"variables": 40, "edges": 80, "costs": "gamma:9,2"},
@@ -24,30 +31,34 @@ CLASSES: dict[str, dict[str, Any]] = {
     "random, p = 0.6": {"variables": 50, "edges": 735, "costs": "integer:1,10"},
 }
 ALGORITHMS = ("qr", "fglp", "ibms", "qr+", "msd")
+PRINTED = "fglp, printed decoder"
+FULL, QUICK = 25, 8  # instances of each class
 ITERATIONS = range(1, 8)
+_JUDGED = 1, 2, 3, 7  # the iterations at which claims are checked
 _SOLVABLE_EDGES = 120
 
 # By algorithm: an array over class, instance, (value, bound) and iteration.
 Runs = dict[str, Floats]
 
 
-def run(quick: bool) -> Iterator[Finding]:
-    count = 8 if quick else 25
+def run(count: int) -> Iterator[Finding]:
     yield f"running {count} instances of each class"
     problems = instances(count)
     runs = measure(problems)
     yield "finding the optima of the sparse classes"
     optima = [mean_optimum(row) if row[0].factor_count <= _SOLVABLE_EDGES else None for row in problems]
     ratio = ratios(runs)
-    yield Table(
-        f"Approximation ratio after each iteration, mean of {count} instances per class",
-        ["class", "algorithm", *map(str, ITERATIONS)],
-        [[label, name, *ratio[name][k].mean(axis=0).tolist()] for k, label in enumerate(CLASSES) for name in ALGORITHMS]
-        + [["all", name, *ratio[name].mean(axis=(0, 1)).tolist()] for name in ALGORITHMS],
-    )
+    bound, value = ({name: numbers[:, :, side] for name, numbers in runs.items()} for side in (1, 0))
+    for title, shown in ("Approximation ratio", ratio), ("Bound (lower is better)", bound), ("Value", value):
+        rows = [
+            [label, name, *shown[name][k].mean(axis=0).tolist()] for k, label in enumerate(CLASSES) for name in runs
+        ]
+        rows += [["all", name, *ratio[name].mean(axis=(0, 1)).tolist()] for name in runs if shown is ratio]
+        caption = f"{title} after each iteration, mean of {count} instances per class"
+        yield Sheet(caption, [["class", "algorithm", *map(str, ITERATIONS)], *rows], names=2)
     yield _figure("rules", ("fglp", "msd"), runs, optima)
     yield _figure("quick-response", ALGORITHMS[:4], runs, optima)
-    yield from _claims(runs, ratio)
+    yield from _claims(bound, value, ratio)
 
 
 def instances(count: int) -> list[list[Problem]]:
@@ -55,12 +66,24 @@ def instances(count: int) -> list[list[Problem]]:
 
 
 def measure(problems: list[list[Problem]]) -> Runs:
-    return {
+    runs = {
         name: np.array(
             [[standing(solve(p, name, iterations=ITERATIONS[-1]), ITERATIONS) for p in row] for row in problems]
         )
         for name in ALGORITHMS
     }
+    runs[PRINTED] = runs["fglp"].copy()
+    runs[PRINTED][:, :, 0] = [[_printed_decoding(problem) for problem in row] for row in problems]
+    return runs
+
+
+def _printed_decoding(problem: Problem) -> Floats:
+    """FGLP's best value so far, if each variable goes by what it holds itself. A sweep leaves it next to nothing."""
+    net, values = Network(Part.whole(problem)), []
+    for _ in ITERATIONS:
+        sweep(net, fglp)
+        values.append(problem.evaluate(best_held(net)))
+    return np.maximum.accumulate(values)
 
 
 def ratios(runs: Runs) -> Runs:
@@ -77,44 +100,30 @@ def _figure(name: str, algorithms: tuple[str, ...], runs: Runs, optima: list[flo
     return Figure(name, panels)
 
 
-def _claims(runs: Runs, ratio: Runs) -> Iterator[Claim]:
+def _claims(bound: Runs, value: Runs, ratio: Runs) -> Iterator[Claim]:
     mean = {name: numbers.mean(axis=(0, 1)) for name, numbers in ratio.items()}
+    loss = {name: -numbers for name, numbers in value.items()}
 
-    def wins(rival: str, iteration: int) -> str:
-        return share_of((ratio["qr"] < ratio[rival])[..., iteration - 1])
+    def compared(claim: str, figure: Runs, name: str, rival: str) -> Claim:
+        """The claim holds for a class and an iteration if the mean figure is lower than the rival's."""
+        lead = (figure[rival] - figure[name])[..., np.subtract(_JUDGED, 1)]
+        counts = (f"{share_of(lead[..., k] > 0)} at iteration {n}" for k, n in enumerate(_JUDGED))
+        return Claim(claim, f"It is better on {', '.join(counts)}.", verdict(*(lead.mean(axis=1) > 0).flat))
 
-    def leads(rival: str, iteration: int) -> list[bool]:
-        return list((ratio["qr"] - ratio[rival])[..., iteration - 1].mean(axis=1) < 0)
-
-    tighter = runs["fglp"][:, :, 1] < runs["msd"][:, :, 1]
-    yield Claim(
-        "FGLP outperforms MSD from the earliest iterations, on every class.",
-        f"FGLP's bound is tighter on {share_of(tighter[..., 0])} instances after one iteration, "
-        f"{share_of(tighter[..., 2])} after three and {share_of(tighter[..., -1])} after seven.",
-        verdict(*(ratio["fglp"].mean(axis=1) < ratio["msd"].mean(axis=1)).flat),
-    )
+    yield compared("FGLP's bound is tighter than MSD's from the earliest iterations.", bound, "fglp", "msd")
+    yield compared("FGLP's value is better than MSD's from the earliest iterations.", loss, "fglp", "msd")
     yield Claim(
         "QR and FGLP improve with time, which IBMS cannot.",
         f"From iteration 1 to 7 the mean ratio goes from {mean['qr'][0]:.3f} to {mean['qr'][-1]:.3f} for QR, and from "
         f"{mean['fglp'][0]:.3f} to {mean['fglp'][-1]:.3f} for FGLP.",
         verdict(*(mean[name][-1] < mean[name][0] for name in ("qr", "fglp"))),
     )
-    yield Claim(
-        "QR outperforms IBMS and FGLP at the first iteration.",
-        f"Mean ratios: QR {mean['qr'][0]:.3f}, IBMS {mean['ibms'][0]:.3f}, FGLP {mean['fglp'][0]:.3f}. QR beats IBMS "
-        f"on {wins('ibms', 1)} instances and FGLP on {wins('fglp', 1)}.",
-        verdict(*leads("ibms", 1), *leads("fglp", 1)),
-    )
-    yield Claim(
-        "QR outperforms FGLP at the second iteration too.",
-        f"It does on {wins('fglp', 2)} instances, and in the mean of {share_of(leads('fglp', 2))} classes.",
-        verdict(*leads("fglp", 2)),
-    )
-    yield Claim(
-        "QR stays ahead of FGLP along the first iterations.",
-        f"It is ahead on {wins('fglp', 3)} instances after three iterations, and on {wins('fglp', 7)} after seven.",
-        verdict(*(mean["qr"] < mean["fglp"])[2:]),
-    )
+    yield compared("QR's bound is tighter than IBMS's from the first iteration.", bound, "qr", "ibms")
+    yield compared("QR's value is better than IBMS's from the first iteration.", loss, "qr", "ibms")
+    yield compared("QR's bound is tighter than FGLP's along the first iterations.", bound, "qr", "fglp")
+    yield compared("QR's value is better than FGLP's, decoded as printed.", loss, "qr", PRINTED)
+    decoded = compared("Beyond the paper: QR's value against FGLP's with our decoder.", loss, "qr", "fglp")
+    yield replace(decoded, verdict=verdict())
     yield Claim(
         "Left open: whether updates made for the tree relaxation would do better.",
         f"qr+ keeps the update and changes the cut and the decoding. Its mean ratio is {mean['qr+'][0]:.3f} after one "
