@@ -20,7 +20,7 @@ from ringbound.formats.numbers import quoted
 TOULBAR2_MOST = 2**63 // 6  # it keeps room in its 64 bits for sums of costs
 
 
-class Table(NamedTuple):
+class WrittenTable(NamedTuple):
     """A factor in plain Python. Factors with the same `key` share their entries."""
 
     scope: list[int]
@@ -46,12 +46,14 @@ class Table(NamedTuple):
         return default, [(" ".join(row), entry) for row, entry in zip(tuples, entries, strict=True) if entry != default]
 
 
-def tables(problem: Problem, values: Floats | None = None) -> Iterator[Table]:
+def tables(problem: Problem, values: Floats | None = None) -> Iterator[WrittenTable]:
     """Every factor, with its entries taken from `values` if given."""
     sizes, variables = problem.sizes.tolist(), problem.scope_variables.tolist()
     scopes = (variables[start:end] for start, end in itertools.pairwise(problem.scope_start.tolist()))
     for scope, start in zip(scopes, problem.table_start.tolist(), strict=True):
-        yield Table(scope, (start, tuple([sizes[v] for v in scope])), problem.values if values is None else values)
+        yield WrittenTable(
+            scope, (start, tuple([sizes[v] for v in scope])), problem.values if values is None else values
+        )
 
 
 def by_cost(listed: Iterable[tuple[str, float]]) -> dict[float, list[str]]:

@@ -13,7 +13,7 @@ import numpy as np
 from ringbound.algorithms.registry import Algorithm
 from ringbound.engine.arrays import Flags, Floats, Ints, row_entries
 from ringbound.engine.network import Network
-from ringbound.engine.patterns.region import Region, start_from
+from ringbound.engine.patterns.region import HostRegion, start_from
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.amounts import Amounts, CutAmounts, KeptClusters, Matching, Piece, Scopes
 from ringbound.engine.problem.result import Result
@@ -149,7 +149,7 @@ class _AtHost:
         feasible = start.feasible
         for number in range(start.regions):
             assert start.plan is not None
-            region, least = Region(net, start.region[ids] <= number), math.inf
+            region, least = HostRegion(net, start.region[ids] <= number), math.inf
             for progress in itertools.islice(self.program(region.inside), _ITERATIONS_PER_HOP * _RADII[number]):
                 region.hand_back()
                 assignment = cost = None

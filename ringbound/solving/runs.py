@@ -119,7 +119,7 @@ def _inquiry(
 ) -> Run:
     """A run for `best` or else for `relax`, which solve other problems than the one given."""
     from ringbound.solving.questions.alternatives import Alternatives
-    from ringbound.solving.questions.relaxing import Relaxation
+    from ringbound.solving.questions.relaxing import LeastViolation
 
     seconds = Limits.of(options.pop("time_limit", None), options.get("iterations"), None, options.get("cycles")).seconds
     certify = options.pop("certify", False)
@@ -128,7 +128,7 @@ def _inquiry(
         return driver(posed, time_limit=seconds, certify=certify, **options)
 
     if best is None:
-        return Relaxation(problem, solver, seconds, notes)
+        return LeastViolation(problem, solver, seconds, notes)
     first = functools.partial(solver, certify=certify)
     return Alternatives(problem, best, first, solver, seconds, notes, options.get("parameters") or {})
 

@@ -77,18 +77,18 @@ def test_forward_bounding_saves_cycles():
 
 
 def test_afb_jumps_back_only_to_hopeless_prefixes(monkeypatch):
-    problem, shortest_hopeless, jumps = dense(7, 3, density=0.3), AFB.shortest_hopeless, []
+    problem, backjump_length, jumps = dense(7, 3, density=0.3), AFB.backjump_length, []
     every = np.array(list(itertools.product(range(3), repeat=7)))
     costs = np.array([problem.evaluate(assignment) for assignment in every])
 
     def checked(node):
-        length = shortest_hopeless(node)
+        length = backjump_length(node)
         if length < node.place:
             jumps.append(length)
             assert costs[(every[:, node.order[:length]] == node.prefix[:length]).all(axis=1)].min() >= node.upper
         return length
 
-    monkeypatch.setattr(AFB, "shortest_hopeless", checked)
+    monkeypatch.setattr(AFB, "backjump_length", checked)
     assert solve(problem, "afb", runtime="agents").value == costs.min() and jumps
 
 

@@ -15,6 +15,7 @@ from ringbound.formats import load
 from ringbound.studies import generators, papers
 from ringbound.studies.comparison import runs
 from ringbound.studies.figures import Figure, Panel, Series
+from ringbound.studies.sheets import Sheet
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SENSORS, CHANNELS, FRUSTRATED = (str(EXAMPLES / name) for name in ("sensors.yaml", "channels.xml", "frustrated.wcsp"))
@@ -131,11 +132,12 @@ def test_compare_refuses_before_any_run(run, options, complaint):
 @pytest.fixture
 def paper(monkeypatch):
     module = types.ModuleType("made_up", 'Nobody, "A Paper".\n\nMore.')
+    module.FULL, module.QUICK = False, True
     module.run = lambda quick: iter(
         [
             "working",
             papers.Claim("It is always faster.", f"Quick is {quick}.", papers.verdict(True, False)),
-            papers.Table("Ratios", ["class", "ratio"], [["a", 1.23456], ["b", None]]),
+            Sheet("Ratios", [["class", "ratio"], ["a", 1.23456], ["b", None]]),
             Figure("curve", [Panel("", "x", "y", [Series("s", [1, 2], [3, 4])])]),
         ]
     )
@@ -155,4 +157,7 @@ def test_reproduce_needs_no_matplotlib_for_its_data(run, paper, monkeypatch):
     _, out, remarks = run("reproduce mine --json")
     found = json.loads(out)
     assert found["source"] == 'Nobody, "A Paper".' and found["figures"][0]["panels"][0]["series"][0]["y"] == [3, 4]
+    assert found["tables"] == [
+        {"title": "Ratios", "columns": ["class", "ratio"], "rows": [["a", 1.23456], ["b", None]]}
+    ]
     assert [Path(file).suffix for file in found["files"]] == [".csv", ".csv"] and "ringbound[plot]" in remarks

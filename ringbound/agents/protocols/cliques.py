@@ -13,7 +13,7 @@ from ringbound.engine.structure.junction import Clique, JunctionTree, neighbour_
 from ringbound.errors import TooLargeError
 
 
-class Surroundings:
+class CliqueSurroundings:
     """The free neighbours of each own variable, and the host and size of every variable heard of."""
 
     def __init__(self, link: Messenger, part: Part, free: Flags) -> None:

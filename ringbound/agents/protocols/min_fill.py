@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from ringbound.agents.protocols.cliques import Surroundings
+from ringbound.agents.protocols.cliques import CliqueSurroundings
 from ringbound.agents.transport.messaging import Messenger
 from ringbound.engine.arrays import Flags
 from ringbound.engine.clock import Clock
@@ -18,7 +18,7 @@ _NOTHING_LEFT, _NOTHING_FITS = math.inf, 1e300
 
 def in_parallel(link: Messenger, part: Part, free: Flags, clock: Clock, ceiling: float) -> JunctionTree | None:
     """The tree, or None if it needs a clique of more than `ceiling` entries."""
-    around = Surroundings(link, part, free)
+    around = CliqueSurroundings(link, part, free)
     rows, heard_rows, changed = around.neighbours, dict[int, set[int]](), set(around.neighbours)
     separators: dict[int, set[int]] = {}
     turn: dict[int, int] = {}
@@ -59,7 +59,7 @@ def in_parallel(link: Messenger, part: Part, free: Flags, clock: Clock, ceiling:
 
 
 def _cliques(
-    around: Surroundings, separators: dict[int, set[int]], turn: dict[int, int], gone_before: dict[int, list[int]]
+    around: CliqueSurroundings, separators: dict[int, set[int]], turn: dict[int, int], gone_before: dict[int, list[int]]
 ) -> list[Clique]:
     """Each variable learns the order in which its separator went, and reports to the first of them as its parent."""
     earlier, later = around.hosts_of(gone_before.values()), around.hosts_of(separators.values())

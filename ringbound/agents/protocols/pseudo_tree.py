@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.agents.protocols.cliques import Surroundings
+from ringbound.agents.protocols.cliques import CliqueSurroundings
 from ringbound.agents.protocols.forest import Fragments
 from ringbound.agents.transport.messaging import Messenger
 from ringbound.engine.arrays import Flags
@@ -31,7 +31,7 @@ class _Visit:
 
 def depth_first(link: Messenger, part: Part, free: Flags, clock: Clock) -> JunctionTree:
     """The tree of `plan_pseudo_tree`. Each component elects its root, and all are searched side by side."""
-    around = Surroundings(link, part, free)
+    around = CliqueSurroundings(link, part, free)
     degree = {variable: len(row) for variable, row in around.neighbours.items()}
     degree |= around.tell_neighbours("degree", degree)
     degrees = np.array([degree.get(variable, 0) for variable in part.variable_ids.tolist()], np.int64)
@@ -50,7 +50,7 @@ def depth_first(link: Messenger, part: Part, free: Flags, clock: Clock) -> Junct
 class _Search:
     """A token going down is (variable, path), and one coming back is (parent, child, what its subtree touches)."""
 
-    def __init__(self, around: Surroundings, degree: dict[int, int]) -> None:
+    def __init__(self, around: CliqueSurroundings, degree: dict[int, int]) -> None:
         self.around, self.degree, self.channel = around, degree, around.link.channel("token")
         self.tokens = deque[tuple[Any, ...]]()
         self.visits: dict[int, _Visit] = {}

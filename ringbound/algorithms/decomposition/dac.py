@@ -123,7 +123,7 @@ class Stars:
     def _sum_of_optima(self) -> Bound:
         net, variables = self.net, self.net.part.own_variables
         minima = site_totals(net, variables, net.part.own_factors, net.moved)
-        # The stars leave no factor below zero, except by rounding. What they leave above it is not theirs to claim.
+        # A factor's minimum is below zero only by rounding. One above zero is no part of the stars' optima.
         minima[len(variables) :] = np.minimum(minima[len(variables) :], 0)
         return total_bound(net, minima, net.moved, own_edges(net), chained=False)
 

@@ -56,6 +56,7 @@ def gdl(
     """Exact elimination on a junction tree, refused if its tables need more than `memory` megabytes.
 
     With `two_way`, the default on agents, tables also go down the tree, so that every clique learns its marginal.
+    A depth-first `tree` is that of `dpop`.
     """
     require_range("memory", memory, 0)
     planned = named_tree(net, tree)

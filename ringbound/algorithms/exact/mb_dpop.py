@@ -19,7 +19,7 @@ from ringbound.engine.network import Network
 from ringbound.engine.patterns import received
 from ringbound.engine.patterns.cliques import SIZES, FilledClique, JoinTree, Sizes, connected, fill_cliques
 from ringbound.engine.patterns.junction import optimum_bound, pseudo_tree, whole_constant
-from ringbound.engine.patterns.nodes import Node, Post, assignment_of
+from ringbound.engine.patterns.nodes import Post, VariableNode, assignment_of
 from ringbound.engine.patterns.passes import pass_up
 from ringbound.engine.patterns.propagation import Values, marginal
 from ringbound.engine.patterns.tree_proofs import cliques_checkable
@@ -53,13 +53,13 @@ class Cluster:
 
 
 def _tuples(sizes: list[int]) -> Iterator[tuple[int, ...]]:
-    """As `itertools.product` gives them, but without listing each domain first: no table vouches for these sizes."""
+    """As `itertools.product` gives them, but without listing each domain: the sizes come from other agents."""
     strides = [math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))]
     for number in range(math.prod(sizes)):
         yield tuple(number // stride % size for stride, size in zip(strides, sizes, strict=True))
 
 
-class MBDPOP(Node):
+class MBDPOP(VariableNode):
     """`cuts` has the cut variables of this node and of each child, which are none outside clusters."""
 
     def __init__(self, post: Post, clique: FilledClique, tree: JoinTree, cuts: dict[int, Sizes]) -> None:

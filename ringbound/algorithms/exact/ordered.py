@@ -120,7 +120,7 @@ def marginal_map(problem: Problem, query: Collection[int], megabytes: float) -> 
 
 
 def _query_last(net: Network, query: Collection[int], attempt: int) -> JunctionTree:
-    """Min-fill in two stages. In the first, a made-up neighbour of hopeless size holds the query back."""
+    """Min-fill in two stages. In the first, a huge dummy neighbour keeps the query's variables from being chosen."""
     free, _ = free_variables(net)
     sizes, neighbours = np.where(free, net.graph.size, 1).tolist(), neighbour_sets(net.graph, free)
     anchor = len(sizes)

@@ -1,4 +1,4 @@
-"""Messages in functions of at most r variables: the plan of their memory, and their making."""
+"""Messages made of functions of at most r variables: how much memory they need, and how they are computed."""
 
 import functools
 import math

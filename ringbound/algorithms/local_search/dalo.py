@@ -52,7 +52,7 @@ def dalo(
 
 
 def _when_quiet(host: Locking, list_moves: bool) -> Progress:
-    """No message is on its way and no leader has a move. The hosts total what their groups say of the assignment."""
+    """Once no message is on its way, the hosts check together that no group can gain."""
     search, net = host.search, host.net
     values = search.values[search.view.variable_ids.searchsorted(net.part.variable_ids)]
     # A leader judges its groups by the values that it has heard, so check those against the owners' own.

@@ -82,16 +82,16 @@ class Pairs:
         self._offer(part.own_variables, part.variable_ids, part.unary, self.round, *chance)
         if net.link.alone:
             return
-        letters = dict.fromkeys(part.neighbours, b"")
+        messages = dict.fromkeys(part.neighbours, b"")
         offerers = np.flatnonzero(asked >= 0)
         for host in set(part.host[asked[offerers]].tolist()) - {part.me}:
             some = offerers[part.host[asked[offerers]] == host]
             names = part.variable_ids[np.concatenate([some, asked[some]])]
-            letters[host] = np.concatenate([[len(some)], names, self._offers[:, self._slots(some)].ravel()]).tobytes()
-        for host, letter in letters.items():
-            net.link.send(host, "offer", letter)
-        for letter in filter(None, [net.link.receive(host, "offer") for host in part.neighbours]):
-            numbers = np.frombuffer(letter)
+            messages[host] = np.concatenate([[len(some)], names, self._offers[:, self._slots(some)].ravel()]).tobytes()
+        for host, message in messages.items():
+            net.link.send(host, "offer", message)
+        for message in filter(None, [net.link.receive(host, "offer") for host in part.neighbours]):
+            numbers = np.frombuffer(message)
             end = 1 + 2 * int(numbers[0])
             some, receivers = part.variable_ids.searchsorted(numbers[1:end]).reshape(2, -1)
             asked[some], self._offers[:, self._slots(some)] = receivers, numbers[end:].reshape(2, -1)

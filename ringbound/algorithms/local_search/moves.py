@@ -110,7 +110,7 @@ def move_at_random(
 
 
 def _share_of_chance(g: Graph, variable: int) -> float:
-    """About as many variables of a diagram move at once as of a pair, or all would leave a full slot together."""
+    """What a wide constraint scales the probability by. If all its variables moved at once, they would overshoot."""
     widest = 2
     for k in range(g.incident_start[variable], g.incident_start[variable + 1] if HAS_DIAGRAMS else 0):
         if is_diagram(g, g.edge_factor[g.incident[k]]):

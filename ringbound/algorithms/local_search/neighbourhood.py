@@ -1,4 +1,4 @@
-"""Telling every host within some hops, and learning the constraints that lie that near."""
+"""Flooding messages to all hosts within some hops, and collecting the constraints that those hosts hold."""
 
 import functools
 from collections.abc import Callable
@@ -83,7 +83,7 @@ def _constraints(part: Part) -> _Constraints:
 
 
 def _check(part: Part, sent: tuple[_Constraints, _Diagrams]) -> None:
-    """Every index lies inside its array, and every size is borne out by as many entries."""
+    """Every index lies inside its array, and every table has as many entries as its scope needs."""
     (c, diagrams), dtype = sent, part.semiring.dtype
     count, factors = len(received.indices(c.variables)), len(received.indices(c.factors, len(c.arities)))
     received.indices(c.sizes, count, least=1), received.indices(c.hosts, count), received.row(c.unary, dtype)

@@ -45,7 +45,7 @@ def to_variable(variable: Table, factors: list[Any], values: Any) -> Table:
     return combine(variable, *(marginalize(factor.given(values), onto=variable) for factor in factors))
 
 
-class Messages(NamedTuple):
+class DirectedMessages(NamedTuple):
     """A vector per edge. What a factor forbids, given propagated values, is counted in `broken` and not in `heard`."""
 
     sent: Floats
@@ -68,7 +68,7 @@ def max_sum_advp(
     make_consistent(net)
     add_preferences(net, noise)
     graph, anytime, length = net.graph, Anytime(net), phase or _longest_path(net)
-    messages = Messages(net.moved.copy(), np.zeros_like(net.moved), np.zeros_like(net.moved))
+    messages = DirectedMessages(net.moved.copy(), np.zeros_like(net.moved), np.zeros_like(net.moved))
     values, told = np.zeros_like(graph.size), np.full_like(graph.size, -1)
     update = visiting(net, _update, scores, to_variable, known=told, role=uncut(net).copy())
     hears = {direction: _has_upstream(net, direction) for direction in (1, -1)}
@@ -124,7 +124,7 @@ def _update(
     hears: Flags,
     speaks: Flags,
     propagating: bool,
-    messages: Messages,
+    messages: DirectedMessages,
     values: Ints,
 ) -> None:
     """Each variable hears from upstream, takes its best value, and sends downstream."""
@@ -148,7 +148,7 @@ def _update(
                 _send(belief, shifted(m.heard, edge_start(g, edges[j])), shifted(m.sent, edge_start(g, edges[j])), size)
 
 
-def _hear(g: Graph, s: Site, m: Messages, variable: int, edge: Ints, direction: int) -> None:
+def _hear(g: Graph, s: Site, m: DirectedMessages, variable: int, edge: Ints, direction: int) -> None:
     """Work out the message along `edge[0]`, given the values from upstream if there is a `direction`."""
     factor = factor_of(g, edge[0])
     for other in range(first_edge(g, factor), first_edge(g, factor) + arity_of(g, factor)):

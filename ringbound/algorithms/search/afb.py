@@ -1,7 +1,7 @@
 """Asynchronous Forward Bounding, after Gershman, Meisels and Zivan, with backjumping.
 
 A constraint between two unassigned variables is estimated by the later of them. Costs and estimates come for every
-length of a prefix, so a node that has run out of values can go back to the end of the shortest that is hopeless.
+length of a prefix, so a node that has run out of values can go back to the end of the shortest that is pruned.
 """
 
 import itertools
@@ -71,7 +71,7 @@ class AFB(InChain):
             for variable in self.order[: self.place]:
                 self.send(variable, "solution", self.upper)
         if self.place:
-            length = self.shortest_hopeless()
+            length = self.backjump_length()
             self.send(self.order[length - 1], "back", self.received[:length])
         else:
             self.post.end()
@@ -85,7 +85,7 @@ class AFB(InChain):
             self.least.append(float(self.costs_after(prefix[:length]).min()) if matters else self.least[-1])
         return tuple(self.least)
 
-    def shortest_hopeless(self) -> int:
+    def backjump_length(self) -> int:
         ahead = [self.estimate(self.prefix), *self.estimates]
         for length in range(1, self.place):
             between = sum(self.all_floors[length : self.place])

@@ -30,14 +30,14 @@ class BnBAdopt(Searcher):
         super().__init__(post, clique)
         self.parent, self.children, self.separators = clique.parent, clique.children, tree.separators
         self.floors = [floor for floor, _ in below]
-        listeners = {node: host for _, above in below for node, host in above.get(self.variable, {}).items()}
-        post.hosts |= listeners
-        self.pseudo_children = sorted(listeners.keys() - set(self.children))
+        dependants = {node: host for _, above in below for node, host in above.get(self.variable, {}).items()}
+        post.hosts |= dependants
+        self.pseudo_children = sorted(dependants.keys() - set(self.children))
         self.context: Context = dict.fromkeys(self.separators[self.variable], (0, 0))
         self.lower, self.upper = np.empty((2, len(below), self.size))
         self.solutions = np.full(self.lower.shape, None)
         self.value, self.changes, self.best = 0, 0, Known()
-        self.said: dict[int, tuple[Any, ...]] = {}
+        self.last_sent: dict[int, tuple[Any, ...]] = {}
 
     def on_start(self) -> None:
         for row in range(len(self.children)):
@@ -62,7 +62,7 @@ class BnBAdopt(Searcher):
         if changed:
             self.restart()
         if asks:
-            self.said.pop(child, None)
+            self.last_sent.pop(child, None)
         self.when_idle("backtrack")
 
     def on_backtrack(self) -> None:
@@ -109,8 +109,8 @@ class BnBAdopt(Searcher):
 
     def tell(self, node: int, kind: str, *contents: Any, also: tuple[Any, ...] = ()) -> None:
         """Send, unless the contents are those of the last message to that node."""
-        if self.said.get(node) != contents:
-            self.said[node] = contents
+        if self.last_sent.get(node) != contents:
+            self.last_sent[node] = contents
             self.send(node, kind, self.variable, *contents, *also)
 
     def known(self) -> Known:
@@ -125,13 +125,13 @@ def bnb_adopt(net: Network) -> Iterator[Progress]:
 
     def add_node(clique: FilledClique, below: list[Subtree]) -> Subtree:
         BnBAdopt(post, clique, tree, below)
-        listeners: dict[int, dict[int, int]] = {ancestor: {} for ancestor in tree.separators[clique.variable]}
-        for ancestor, nodes in listeners.items():
+        dependants: dict[int, dict[int, int]] = {ancestor: {} for ancestor in tree.separators[clique.variable]}
+        for ancestor, nodes in dependants.items():
             if any(ancestor in factor.scope for factor in clique.factors):
                 nodes[clique.variable] = net.part.me
             for _, above in below:
                 nodes |= above.get(ancestor, {})
-        return floor_of(clique) + sum(floor for floor, _ in below), listeners
+        return floor_of(clique) + sum(floor for floor, _ in below), dependants
 
     with net.link.setting_up():
         pass_up(net, tree, "subtree", add_node)

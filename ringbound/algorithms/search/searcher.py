@@ -15,7 +15,7 @@ from ringbound.engine.arrays import Floats
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.cliques import FilledClique, JoinTree, connected, fill_cliques
 from ringbound.engine.patterns.junction import pseudo_tree
-from ringbound.engine.patterns.nodes import Node, Post, assignment_of
+from ringbound.engine.patterns.nodes import Post, VariableNode, assignment_of
 from ringbound.engine.patterns.received import require
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.runtime import Progress
@@ -41,7 +41,7 @@ def floor_of(clique: FilledClique) -> float:
     return float(combine(*map(marginalize, clique.factors)).item())
 
 
-class Searcher(Node):
+class Searcher(VariableNode):
     def __init__(self, post: Post, clique: FilledClique) -> None:
         super().__init__(post, clique.variable)
         self.factors = clique.factors

@@ -1,4 +1,4 @@
-"""Setting a junction tree to work: its cliques with their factors. Variables are numbered as in the problem."""
+"""A junction tree whose cliques hold their factors. Variables are numbered as in the problem."""
 
 import math
 import operator
@@ -50,7 +50,7 @@ class JoinTree:
 
 
 def fill_cliques(net: Network, tree: JunctionTree) -> JoinTree:
-    """One clique for each clique."""
+    """The planned tree, with each clique given its factors and the sizes of its separator's variables."""
     factors, separators = clique_factors(net, tree), {}
 
     def separator(clique: Clique, below: list[Sizes]) -> Sizes:

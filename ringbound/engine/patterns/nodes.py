@@ -15,7 +15,7 @@ _PAUSE = -1  # in the place of a receiver
 _LONGEST_STRETCH, _SHORTEST_STRETCH = 5000, 200  # messages that a host handles between pauses
 
 
-class Node:
+class VariableNode:
     """A message of the kind "x" calls the receiver's `on_x`. Messages may overtake each other, but none is lost."""
 
     def __init__(self, post: "Post", variable: int) -> None:

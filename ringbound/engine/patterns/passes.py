@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from ringbound.engine.network import Network
 
 
-class Node(Protocol):
+class TreeNode(Protocol):
     """Nodes are named after a variable, and an edge after its lower node."""
 
     @property
@@ -20,10 +20,10 @@ class Node(Protocol):
 
 
 M = TypeVar("M")
-N = TypeVar("N", bound=Node, covariant=True)
+N = TypeVar("N", bound=TreeNode, covariant=True)
 
 
-class Tree(Protocol[N]):
+class HostedTree(Protocol[N]):
     """This host's nodes, children first, and the hosts of the nodes next to them that lie elsewhere."""
 
     @property
@@ -45,7 +45,7 @@ PLAIN = Wire()
 
 
 def pass_up(
-    net: Network, tree: Tree[N], kind: str, send: Callable[[N, list[M]], M], wire: Wire = PLAIN
+    net: Network, tree: HostedTree[N], kind: str, send: Callable[[N, list[M]], M], wire: Wire = PLAIN
 ) -> dict[int, M]:
     """Each node sends its parent `send(node, its children's messages)`; a root keeps it.
 
@@ -66,7 +66,7 @@ def pass_up(
 
 
 def pass_down(
-    net: Network, tree: Tree[N], kind: str, send: Callable[[N, M | None], Iterable[M]], wire: Wire = PLAIN
+    net: Network, tree: HostedTree[N], kind: str, send: Callable[[N, M | None], Iterable[M]], wire: Wire = PLAIN
 ) -> dict[int, M]:
     """Each node sends its children, in turn, the items of `send(node, its parent's message or None)`.
 

@@ -20,7 +20,7 @@ from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.graph import make_graph
 
 
-class Region:
+class HostRegion:
     """The factors on the `free` variables, as a network `inside`. Their other variables bring what they hold."""
 
     def __init__(self, net: Network, free: Flags) -> None:

@@ -20,7 +20,7 @@ _ENTRIES_PER_PLANNING_STEP = 400  # elimination handles about this many entries 
 _ENTRIES_PER_TRIAL = 30  # and this many while annealing tries one rotation
 _TRIALS_PER_VARIABLE = 1000
 _WORTH_ANNEALING = 1e8, 1e15  # entries; below this elimination is quick anyway, and above it stays out of reach
-_HOPELESS_WIDTH = 500
+_MAX_WIDTH = 500
 _MAX_ATTEMPTS = 200
 
 
@@ -176,8 +176,8 @@ def separators_of(order: Iterable[int], neighbours: list[set[int]], clock: Clock
     separators = {v: {other for other in neighbours[v] if rank[other] > position} for v, position in rank.items()}
     for separator in separators.values():
         clock.check()
-        if len(separator) > _HOPELESS_WIDTH:
-            raise TooLargeError(f"exact elimination will not fit: a table would have over {_HOPELESS_WIDTH} variables")
+        if len(separator) > _MAX_WIDTH:
+            raise TooLargeError(f"exact elimination will not fit: a table would have over {_MAX_WIDTH} variables")
         if separator:
             parent = min(separator, key=rank.__getitem__)
             separators[parent] |= separator - {parent}

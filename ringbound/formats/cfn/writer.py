@@ -9,7 +9,7 @@ from ringbound.formats.statements import AllDifferent
 from ringbound.formats.toulbar2.stating import Keyworded, Knapsack, keyworded, last_state, transitions
 from ringbound.formats.writing import (
     FixedPoint,
-    Table,
+    WrittenTable,
     cap_matters,
     constraint_names,
     drop_details,
@@ -82,7 +82,7 @@ def _domain(values: Sequence[Hashable], losses: list[str]) -> str:
     return json.dumps(fitted(map(str, values), _UNFIT, "value names", losses), ensure_ascii=False)
 
 
-def _costs(table: Table, sign: int, decimals: int) -> str:
+def _costs(table: WrittenTable, sign: int, decimals: int) -> str:
     def spelt(cost: float) -> str:
         return '"inf"' if cost == math.inf else _decimal(sign * int(cost), decimals)
 

@@ -36,7 +36,7 @@ class Variable(NamedTuple):
     fixed: int | None = None
 
 
-class Constraints:
+class ConstraintReader:
     """Adds constraints to a draft. The same expression over the same domains is evaluated and stored once."""
 
     def __init__(self, draft: Draft, variables: dict[str, Variable], conditionals: bool) -> None:

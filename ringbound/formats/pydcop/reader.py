@@ -10,7 +10,7 @@ from ringbound.errors import UsageError
 from ringbound.formats.compact import tables_first
 from ringbound.formats.draft import Draft, ownership
 from ringbound.formats.numbers import quoted
-from ringbound.formats.pydcop.constraints import Constraints, Variable, position
+from ringbound.formats.pydcop.constraints import ConstraintReader, Variable, position
 from ringbound.formats.pydcop.document import Node, parse, pass_over
 from ringbound.formats.pydcop.domains import Domain, read_domain, spelling
 from ringbound.formats.pydcop.ownership import hosts, hosts_of
@@ -55,7 +55,7 @@ def _problem(sections: Sections, reading: Reading, compact: bool, conditionals: 
                 initial.append(start)
                 cost_functions |= {name: fields["cost_function"]} if "cost_function" in fields else {}
 
-    factor_names = _add_constraints(sections, Constraints(draft, variables, conditionals), cost_functions, reading)
+    factor_names = _add_constraints(sections, ConstraintReader(draft, variables, conditionals), cost_functions, reading)
     draft.refuse_both_infinities()
     placed = hosts(_placements(sections, "distribution"), draft.index, {*factor_names, *variables})
     hinted = hosts(_placements(sections, "distribution_hints"), draft.index, {*factor_names, *variables})
@@ -149,7 +149,7 @@ def _variable(
 
 
 def _add_constraints(
-    sections: Sections, constraints: Constraints, cost_functions: dict[str, Node], reading: Reading
+    sections: Sections, constraints: ConstraintReader, cost_functions: dict[str, Node], reading: Reading
 ) -> list[str]:
     """Returns their names."""
     names = []

@@ -16,7 +16,15 @@ from ringbound.errors import TooLargeError
 from ringbound.formats.limits import Limits
 from ringbound.formats.numbers import INTEGER, spelt
 from ringbound.formats.statements import affine, as_sum, as_tables
-from ringbound.formats.writing import Table, by_cost, constraint_names, drop_cap, fitted, tables, without_constants
+from ringbound.formats.writing import (
+    WrittenTable,
+    by_cost,
+    constraint_names,
+    drop_cap,
+    fitted,
+    tables,
+    without_constants,
+)
 
 _TOO_LONG = r"(?<=^.{400}).+"  # YAML limits the length of a key
 _UNFIT_VALUE = r"[\s|]|\.(?=\.)"  # these separate tuples and mark ranges
@@ -118,7 +126,7 @@ def _list(values: tuple[str, ...]) -> str:
     return f"[{', '.join(values)}]"
 
 
-def _values(table: Table, domains: list[tuple[str, ...]]) -> str:
+def _values(table: WrittenTable, domains: list[tuple[str, ...]]) -> str:
     default, listed = table.sparse(domains)
     lines = "".join(f"\n      {_cost(cost)}: {_string(' | '.join(rows))}" for cost, rows in by_cost(listed).items())
     return f"    default: {_cost(default)}\n    values:{lines or ' {}'}\n"

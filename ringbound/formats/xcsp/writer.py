@@ -13,7 +13,7 @@ from ringbound.engine.problem import Problem
 from ringbound.formats.numbers import spelt
 from ringbound.formats.statements import AllDifferent, Sum, affine, as_tables, statements
 from ringbound.formats.writing import (
-    Table,
+    WrittenTable,
     by_cost,
     cap_matters,
     constraint_names,
@@ -152,7 +152,7 @@ def _cap(problem: Problem, losses: list[str]) -> dict[str, str]:
     return {}
 
 
-def _relation(name: str, table: Table, domains: list[tuple[str, ...]]) -> str:
+def _relation(name: str, table: WrittenTable, domains: list[tuple[str, ...]]) -> str:
     default, listed = table.sparse(domains)
     listed = listed or [(" ".join(domain[0] for domain in domains), default)]  # the schema wants a tuple
     rows = "|".join(f"{_cost(cost)}:{'|'.join(rows)}" for cost, rows in by_cost(listed).items())

@@ -24,7 +24,7 @@ from ringbound.solving.questions.penalties import penalised
 _SECONDS_AT_FIRST, _SECONDS_FOR_CONFLICTS = 2.0, 30.0  # and each at most a fifth of the limit
 
 
-class Relaxation(Inquiry):
+class LeastViolation(Inquiry):
     """A broken constraint adds nothing to the value. The bound is for assignments that break no more than this one.
 
     If `auto` does not finish at once, it starts again knowing some conflicts that share no constraint, each of which

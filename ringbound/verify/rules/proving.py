@@ -24,7 +24,7 @@ _SAMPLES, _SAMPLES_WITHOUT_PROOF = 12, 300
 
 
 @dataclass(frozen=True)
-class Verdict:
+class PropertyVerdict:
     """What was found for one shape. A property is True if proved, False if refuted, and None if undecided."""
 
     shape: str
@@ -40,7 +40,7 @@ class RuleProof:
     """The verdict on each shape tried, the update as formulas, and sentences that say what a proof here covers."""
 
     rule: Rule
-    verdicts: Sequence[Verdict]
+    verdicts: Sequence[PropertyVerdict]
     formulas: Sequence[Equation]
     formulas_for: str
     covers: Sequence[str]
@@ -109,15 +109,15 @@ class _Prover:
     read: set[str] = field(default_factory=set)
     refuted: bool = False
 
-    def judge(self, shape: Shape) -> Verdict:
-        cases, found = self._cases(shape), list[Verdict]()
+    def judge(self, shape: Shape) -> PropertyVerdict:
+        cases, found = self._cases(shape), list[PropertyVerdict]()
         for case in cases:
             found.append(self._judge_case(case))
             if self._late and len(found) < len(cases):
-                found.append(Verdict(shape.text, 1, None, None, "out of time"))
+                found.append(PropertyVerdict(shape.text, 1, None, None, "out of time"))
                 break
         telling = min(found, key=lambda v: (False not in (v.preserves, v.monotone), not v.reason))  # refutations first
-        return Verdict(
+        return PropertyVerdict(
             shape.text,
             len(cases),
             _all([verdict.preserves for verdict in found]),
@@ -179,8 +179,8 @@ class _Prover:
             parts += [f"earlier={list(map(int, case.earlier))}", f"later={list(map(int, case.later))}"]
         return ", ".join(parts + [f"iteration {case.iteration}"] * ("iteration" in self.read))
 
-    def _judge_case(self, case: Case) -> Verdict:
-        verdict = Verdict(case.shape.text, 1, None, None)
+    def _judge_case(self, case: Case) -> PropertyVerdict:
+        verdict = PropertyVerdict(case.shape.text, 1, None, None)
         try:
             for entries in samples(case, 3):
                 try_out(self.rule, case, entries)

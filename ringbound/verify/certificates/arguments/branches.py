@@ -20,7 +20,7 @@ GAIN, DEPTH, POSITION, REMOVING, READS, PAID = range(6)
 NEVER = 2**62
 
 
-class Tree(NamedTuple):
+class BranchTree(NamedTuple):
     """`lost_at` has the depth at which each value was lost, and `splits` the values that were split on.
 
     `loads` has for each value the sum of the `multipliers` of its cliques.
@@ -51,7 +51,7 @@ class Tree(NamedTuple):
 
 
 @kernel
-def follow(tree: Tree, kinds: Ints, indices: Ints, amounts: Ints, reads: int) -> None:
+def follow(tree: BranchTree, kinds: Ints, indices: Ints, amounts: Ints, reads: int) -> None:
     """Go on from POSITION to the end, for so many reads, or until the tree is closed or too deep."""
     t, variables, factors = raw(tree), len(tree.value_start) - 1, len(tree.first_layer) - 1
     r = t.registers
@@ -79,7 +79,7 @@ def follow(tree: Tree, kinds: Ints, indices: Ints, amounts: Ints, reads: int) ->
         r[POSITION] += 1
 
 
-def _set_multiplier(t: Tree, clique: int, multiplier: int) -> None:
+def _set_multiplier(t: BranchTree, clique: int, multiplier: int) -> None:
     """At most one member is taken, so what the members pay is at most what the total gets back."""
     change, t.multipliers[clique] = multiplier - t.multipliers[clique], multiplier
     for member in range(t.clique_start[clique], t.clique_start[clique + 1]):
@@ -88,11 +88,11 @@ def _set_multiplier(t: Tree, clique: int, multiplier: int) -> None:
     t.registers[READS] += t.clique_start[clique + 1] - t.clique_start[clique]
 
 
-def _lose(t: Tree, value: int) -> None:
+def _lose(t: BranchTree, value: int) -> None:
     t.lost_at[value] = min(t.lost_at[value], t.registers[DEPTH])
 
 
-def _split(t: Tree, value: int) -> None:
+def _split(t: BranchTree, value: int) -> None:
     t.splits[t.registers[DEPTH]] = value
     t.registers[DEPTH] += 1
     variable = 0
@@ -104,7 +104,7 @@ def _split(t: Tree, value: int) -> None:
     t.registers[READS] += t.value_start[variable + 1]
 
 
-def _go_back(t: Tree, variables: int) -> None:
+def _go_back(t: BranchTree, variables: int) -> None:
     """To the second branch of the latest split."""
     for value in range(t.value_start[variables]):
         if t.lost_at[value] == t.registers[DEPTH]:
@@ -114,7 +114,7 @@ def _go_back(t: Tree, variables: int) -> None:
         _lose(t, t.splits[t.registers[DEPTH]])
 
 
-def _bounds(t: Tree, variables: int, factors: int) -> int:
+def _bounds(t: BranchTree, variables: int, factors: int) -> int:
     """The sum of all regions' minima. `held` gets the same with each value's variable at that value."""
     total, values = -t.registers[PAID], t.value_start[variables]
     t.registers[READS] += values
@@ -135,7 +135,7 @@ def _bounds(t: Tree, variables: int, factors: int) -> int:
     return int(total)
 
 
-def _revise(t: Tree, factor: int) -> int:
+def _revise(t: BranchTree, factor: int) -> int:
     """A factor's shortest path, with its amounts. A value that is on no path is lost.
 
     Any other pays its amount out of `held`, and its `rise` grows by how much longer its own shortest path is.
@@ -158,7 +158,7 @@ def _revise(t: Tree, factor: int) -> int:
     return int(t.after[0])
 
 
-def _price(t: Tree, layer: Ints) -> None:
+def _price(t: BranchTree, layer: Ints) -> None:
     """Each class costs the least amount of its remaining values."""
     for kind in range(layer[CLASSES]):
         t.prices[kind] = FORBIDDEN
@@ -167,7 +167,7 @@ def _price(t: Tree, layer: Ints) -> None:
             t.prices[t.class_of[slot]] = min(t.prices[t.class_of[slot]], t.amounts[slot])
 
 
-def _backward(t: Tree, layer: Ints) -> None:
+def _backward(t: BranchTree, layer: Ints) -> None:
     _price(t, layer)
     width, after = layer[WIDTH], shifted(t.after, layer[STATES])
     for state in range(width):
@@ -179,7 +179,7 @@ def _backward(t: Tree, layer: Ints) -> None:
             after[state] = min(after[state], way)
 
 
-def _forward(t: Tree, layer: Ints) -> None:
+def _forward(t: BranchTree, layer: Ints) -> None:
     """`through` gets the shortest path through each class, without its price."""
     _price(t, layer)
     width, before, after = layer[WIDTH], shifted(t.before, layer[STATES]), shifted(t.after, layer[STATES])

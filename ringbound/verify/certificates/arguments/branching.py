@@ -68,7 +68,7 @@ def _cliques(subproblem: Subproblem, evidence: dict[str, Any]) -> tuple[Ints, In
     return offsets(lengths), members.astype(np.int64)
 
 
-def _laid_out(subproblem: Subproblem, clique_start: Ints, members: Ints) -> b.Tree:
+def _laid_out(subproblem: Subproblem, clique_start: Ints, members: Ints) -> b.BranchTree:
     count, value_start = len(subproblem.sizes), offsets(subproblem.sizes)
     factors, room = [], 2 * MAX_ARGUED_ENTRIES
     for scope, table in zip(subproblem.scopes[count:], subproblem.tables[count:], strict=True):
@@ -87,7 +87,7 @@ def _laid_out(subproblem: Subproblem, clique_start: Ints, members: Ints) -> b.Tr
         most_states = max(most_states, state + 1)
     table, costs = np.array(rows, np.int64).reshape(-1, b.FIELDS), np.concatenate(subproblem.tables[:count])
     classes = int(table[:, b.CLASSES].max(initial=0))
-    return b.Tree(
+    return b.BranchTree(
         registers=np.array([FORBIDDEN, 0, 0, 0, 0, 0]),
         value_start=value_start,
         costs=costs,

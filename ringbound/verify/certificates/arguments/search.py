@@ -83,7 +83,7 @@ class _Search:
         self.slots, self.values, self.count = len(slot_owner), len(owner), 0
         self._first_slots = np.flatnonzero(np.isin(slot_owner, scope_start))
         self._allowance: Allowance = subproblem.allowance
-        self.tree = t.Tree(
+        self.tree = t.SearchTree(
             memory=memory,
             registers=np.array([gain, 0, 0, 0, 0, sizes.max(), 0]),
             tables=entries,

@@ -44,7 +44,7 @@ UNCHECKED = -1  # a move of the opening
 _MOST_TAKEN = 2**57  # times the greatest arity, and with an entry, this fits
 
 
-class Tree(NamedTuple):
+class SearchTree(NamedTuple):
     memory: Ints
     registers: Ints
     tables: Ints
@@ -57,7 +57,7 @@ class Tree(NamedTuple):
 
 
 @kernel
-def follow(tree: Tree, kinds: Ints, indices: Ints, others: Ints, reads: int) -> int:
+def follow(tree: SearchTree, kinds: Ints, indices: Ints, others: Ints, reads: int) -> int:
     """Go on from POSITION to the end or for so many reads, and return 0; or stop at a record, and return why."""
     t = raw(tree)
     t.registers[READS] = 0
@@ -82,7 +82,7 @@ def follow(tree: Tree, kinds: Ints, indices: Ints, others: Ints, reads: int) -> 
     return 0
 
 
-def _move(t: Tree, kind: int, edge: int, value: int, amount: int) -> int:
+def _move(t: SearchTree, kind: int, edge: int, value: int, amount: int) -> int:
     m = t.memory
     variable = m[edge + VARIABLE]
     if not m[edge + NEXT]:
@@ -100,7 +100,7 @@ def _move(t: Tree, kind: int, edge: int, value: int, amount: int) -> int:
     return _add(t, variable, value, amount)
 
 
-def _absorb(t: Tree, edge: int) -> int:
+def _absorb(t: SearchTree, edge: int) -> int:
     """A binary factor gives its min-marginal to the edge's variable, and is gone."""
     m = t.memory
     opposite, variable = _opposite(t, edge), m[edge + VARIABLE]
@@ -116,7 +116,7 @@ def _absorb(t: Tree, edge: int) -> int:
     return 0
 
 
-def _combine(t: Tree, one: int, other: int, joins: bool, room: int) -> int:
+def _combine(t: SearchTree, one: int, other: int, joins: bool, room: int) -> int:
     """Two binary factors on one variable become one: their sum, without that variable if it `joins` two others."""
     m = t.memory
     far, farther, shared = _opposite(t, one), _opposite(t, other), m[one + VARIABLE]
@@ -150,7 +150,7 @@ def _combine(t: Tree, one: int, other: int, joins: bool, room: int) -> int:
     return 0
 
 
-def _at_values(t: Tree, kind: int, index: int, other: int) -> int:
+def _at_values(t: SearchTree, kind: int, index: int, other: int) -> int:
     m, variable, value = t.memory, t.value_variable[index], t.value_value[index]
     if _refresh(t):
         return TOO_LARGE
@@ -173,7 +173,7 @@ def _at_values(t: Tree, kind: int, index: int, other: int) -> int:
     return 0
 
 
-def _go_back(t: Tree) -> None:
+def _go_back(t: SearchTree) -> None:
     """To the latest open split, and into its second branch."""
     mark = t.registers[LATEST]
     if not mark:
@@ -185,7 +185,7 @@ def _go_back(t: Tree) -> None:
     _keep(t, t.trail[mark - 2], t.trail[mark - 1], False)
 
 
-def _keep(t: Tree, first: int, last: int, inside: bool) -> None:
+def _keep(t: SearchTree, first: int, last: int, inside: bool) -> None:
     variable, start = t.value_variable[first], first - t.value_value[first]
     for k in range(t.memory[variable + LEFT] - 1, -1, -1):
         value = _values(t, variable)[k]
@@ -194,7 +194,7 @@ def _keep(t: Tree, first: int, last: int, inside: bool) -> None:
     t.registers[STALE] = variable
 
 
-def _dominates(t: Tree, worse: int, better: int) -> bool:
+def _dominates(t: SearchTree, worse: int, better: int) -> bool:
     """Whether changing one value to the other leaves every assignment allowed, and makes none dearer."""
     m, variable, old, new = t.memory, t.value_variable[worse], t.value_value[worse], t.value_value[better]
     if old == new or m[variable + COSTS + new] == FORBIDDEN:
@@ -222,7 +222,7 @@ def _dominates(t: Tree, worse: int, better: int) -> bool:
     return bool(saving >= 0)
 
 
-def _held(t: Tree, edge: int, value: int) -> int:
+def _held(t: SearchTree, edge: int, value: int) -> int:
     """The least that a factor holds with this value and the other variables' remaining ones, up to LARGEST."""
     m, least = t.memory, FORBIDDEN
     edges, digit, position, taken = stack_ints(33), stack_ints(33), stack_ints(33), stack_ints(33)
@@ -252,7 +252,7 @@ def _held(t: Tree, edge: int, value: int) -> int:
     return least
 
 
-def _add(t: Tree, variable: int, value: int, amount: int) -> int:
+def _add(t: SearchTree, variable: int, value: int, amount: int) -> int:
     """Add to a remaining value's cost, or remove the value if the amount is FORBIDDEN."""
     if t.registers[STALE] != variable and _refresh(t):
         return TOO_LARGE
@@ -268,14 +268,14 @@ def _add(t: Tree, variable: int, value: int, amount: int) -> int:
     return TOO_LARGE if cost < -LARGEST else 0
 
 
-def _remove(t: Tree, variable: int, place: int) -> None:
+def _remove(t: SearchTree, variable: int, place: int) -> None:
     values, left = _values(t, variable), t.memory[variable + LEFT] - 1
     _set(t, variable + COSTS + values[place], FORBIDDEN)
     _set(t, variable + LEFT, left)
     values[place], values[left] = values[left], values[place]
 
 
-def _refresh(t: Tree) -> bool:
+def _refresh(t: SearchTree) -> bool:
     """Bring the bound up to date. It is FORBIDDEN from when a variable has no value. Returns whether it is too wild."""
     m, variable, least = t.memory, t.registers[STALE], FORBIDDEN
     if variable:
@@ -290,22 +290,22 @@ def _refresh(t: Tree) -> bool:
     return bool(m[BOUND] < -FORBIDDEN)
 
 
-def _opposite(t: Tree, edge: int) -> int:
+def _opposite(t: SearchTree, edge: int) -> int:
     """The other edge of a binary factor that is not gone, or else 0."""
     following = t.memory[edge + NEXT]
     return following if following and following != edge and t.memory[following + NEXT] == edge else 0
 
 
-def _entry(t: Tree, edge: int, value: int, partner: int) -> int:
+def _entry(t: SearchTree, edge: int, value: int, partner: int) -> int:
     m = t.memory
     return t.tables[m[edge + TABLE] + value * m[edge + STRIDE] + partner * m[m[edge + NEXT] + STRIDE]]  # type: ignore[no-any-return]
 
 
-def _values(t: Tree, variable: int) -> Ints:
+def _values(t: SearchTree, variable: int) -> Ints:
     return shifted(t.memory, variable + COSTS + t.memory[variable + SIZE])
 
 
-def _set(t: Tree, place: int, new: int) -> None:
+def _set(t: SearchTree, place: int, new: int) -> None:
     if t.registers[LATEST]:
         top = t.registers[TRAILED]
         t.trail[top], t.trail[top + 1], t.registers[TRAILED] = place, t.memory[place], top + 2
