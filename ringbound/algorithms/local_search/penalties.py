@@ -87,7 +87,7 @@ class PenalisedSearch(LocalSearch):
     def stuck(self) -> Ints:
         """The own variables that could not gain in this round, and of whose neighbours none could."""
         own = self.net.part.own_variables
-        return own[self.standing[own] == STUCK]
+        return own.compress(self.standing[own] == STUCK)
 
     def scoring(self, formula: Formula) -> Callable[[], object]:
         """Here the formula gives one constraint's effective cost."""

@@ -151,11 +151,14 @@ def _guarantees(problems: list[list[Problem]]) -> Iterator[Finding]:
         yield f"running {name} on {nodes} nodes"
         value, bound = measure(problems, name, {})
         percent[name] = 100 * bound / value
+    rows: list[list[Any]] = [
+        [name, *(float(p[k, :, -1].mean()) for p in percent.values())] for k, name in enumerate(GRAPHS)
+    ]
     yield Sheet(
         f"Bound guarantee on {nodes} nodes after {CYCLES[-1]} cycles, in percent",
         [
             ["class", *percent],
-            *([name, *(float(p[k, :, -1].mean()) for p in percent.values())] for k, name in enumerate(GRAPHS)),
+            *rows,
         ],
     )
     yield Figure("guarantee", _panels(percent, "best bound / best cost (%)"), f"{nodes} nodes")

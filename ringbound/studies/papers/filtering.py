@@ -146,7 +146,7 @@ def _timed(problem: Problem, algorithm: str, **parameters: str) -> tuple[Result,
 
 
 def _table(name: str, classes: Mapping[Any, list[Problem]], runs: Mapping[Any, Traffic], codec: str) -> Sheet:
-    rows: list[list[Any]] = [[name.split()[0], "clique", "method", "bytes", "saving", "least", "most", "time"]]
+    rows: list[list[Any]] = [["class", "clique", "method", "bytes", "saving", "least", "most", "time"]]
     for label, of in runs.items():
         lead = [str(label), span(map(largest_clique, classes[label]), 0)]
         on_min_fill = np.array([_table_bytes(_timed(problem, "gdl")[1]) for problem in classes[label]])
