@@ -26,14 +26,14 @@ from ringbound.agents.network.storage import write_folders
 TIMEOUT, CHANGES, RISE = 4, 3, 10**6
 
 
-def seconds_until(holds, lines):
+def seconds_until(holds, lines, patience=120):
     """Until the latest lines of these agents have one version, and all hold."""
     began = time.monotonic()
     while True:
         latest = [own[-1] for own in lines if own]
         if len(latest) == len(lines) and all(map(holds, latest)) and len({x["version"] for x in latest}) == 1:
             return time.monotonic() - began
-        assert time.monotonic() < began + 900, latest
+        assert time.monotonic() < began + patience and not any(line["stopped"] == "failed" for line in latest), latest
         time.sleep(0.01)
 
 
@@ -54,7 +54,7 @@ def main(options, rest):
         seconds = seconds_until(lambda line: not line["absent"] and line["iterations"], lines)
         print(f"{lines[0][-1]['algorithm']}, {len(paths)} agents: first iteration after {seconds:.1f} s", flush=True)
         if rest:
-            seconds += seconds_until(lambda line: line["stopped"], lines)
+            seconds += seconds_until(lambda line: line["stopped"], lines, patience=900)
             last, before = lines[0][-1], processor_seconds(processes)
             print(f"rests after {seconds:.1f} s, {last['iterations']} iterations: {last['value']} / {last['bound']}")
             time.sleep(5)

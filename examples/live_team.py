@@ -52,7 +52,7 @@ def watch(event, absent):
     while not (own and own[-1]["time"] > events[-1][0] and own[-1]["stopped"] and own[-1]["absent"] == absent):
         time.sleep(0.05)
     print(f"{event:16} value {own[-1]['value']:g}, bound {own[-1]['bound']:g}, absent {absent}")
-    time.sleep(1)
+    time.sleep(2.5)
 
 
 def draw(file):

@@ -18,7 +18,6 @@ from ringbound.agents.team.guarantees import team_guarantee
 from ringbound.agents.team.task import TeamTask
 from ringbound.agents.team.warm_start import KeptAmounts, resume
 from ringbound.engine.driver import Driver
-from ringbound.engine.problem.amounts import Piece
 from ringbound.engine.problem.result import Point, Result, Stop
 from ringbound.engine.runtime import Progress, RunFailed
 from ringbound.solving.guarantees import with_guarantee
@@ -82,10 +81,7 @@ class TeamDriver(Driver):
     def _step(self, progress: Progress) -> None:
         link, before = self._link, self._assignment
         if self._resumes:
-            moved = self.net.moved if progress.amounts is None else progress.amounts
-            # A team keeps no rings or cuts, so a schedule that went with those starts again.
-            moved, sweeps = (moved.moved, 0) if isinstance(moved, Piece) else (moved, self.net.sweeps)
-            self.amounts = KeptAmounts(self._share, moved.copy(), self.algorithm, sweeps)
+            self.amounts = KeptAmounts.of(self.net, self._share, self.algorithm, progress)
         progress = with_guarantee(progress, self._pricing, functools.partial(team_guarantee, link, self._share))
         if self._expanded and progress.assignment is not None and progress.cost == math.inf:
             # Only the hidden values may be wrong.

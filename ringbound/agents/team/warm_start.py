@@ -5,7 +5,7 @@ left their copies apart, so each amount comes from one agent: the owner of its v
 """
 
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from ringbound.engine.arrays import Floats
 from ringbound.engine.network import Network
 from ringbound.engine.patterns import received
 from ringbound.engine.patterns.region import start_from
+from ringbound.engine.problem.amounts import Piece
+from ringbound.engine.runtime import Progress
 
 
 class KeptAmounts(NamedTuple):
@@ -25,6 +27,13 @@ class KeptAmounts(NamedTuple):
     moved: Floats
     algorithm: str
     sweeps: int
+
+    @classmethod
+    def of(cls, net: Network, share: Share, algorithm: str, progress: Progress) -> Self:
+        """Clusters and cuts are not kept. An algorithm that had any must find them again, so its schedule restarts."""
+        if isinstance(progress.amounts, Piece):
+            return cls(share, progress.amounts.moved, algorithm, 0)
+        return cls(share, np.copy(net.moved if progress.amounts is None else progress.amounts), algorithm, net.sweeps)
 
 
 def resume(net: Network, link: PeerLink, share: Share, algorithm: str, kept: KeptAmounts | None) -> None:

@@ -218,3 +218,11 @@ def test_a_second_solve_keeps_the_plan_and_the_amounts(tmp_path):
     warm = solve_all(team, "mplp", iterations=1)
     assert cold.bound < long[0].bound <= warm[0].bound <= solve(problem, "gdl").value
     assert one_answer(problem, warm) and warm[0].value <= long[0].value < cold.value
+
+
+def test_rings_solves_again_from_its_amounts(tmp_path, monkeypatch):
+    monkeypatch.setattr("ringbound.algorithms.rings.rings._MOST_ELIMINATED", 0)
+    problem = shared_out(generators.random(5, edges=8, seed=3), 2)
+    team, optimum = members(problem, tmp_path), solve(problem, "gdl").value
+    cold, warm = (solve_all(team, "rings", iterations=1)[0] for _ in range(2))
+    assert cold.bound < warm.bound <= optimum <= warm.value <= cold.value
