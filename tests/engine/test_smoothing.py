@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 from sweeping import dense, pairwise_problem, swept
+from wide_cases import twins
 
 from ringbound import Factor, combine, exp, log, marginalize, maximum, minimum, rule, where
 from ringbound.engine.jit.kernel import kernel
+from ringbound.engine.problem.part import Part
 from ringbound.engine.rules.compiled import defined
 from ringbound.engine.rules.inlining import RuleKernel
 from ringbound.errors import UsageError
@@ -45,6 +47,16 @@ def test_a_soft_minimum_is_a_log_sum_exp():
         marginalize(table, "x", temperature=-1)
     with pytest.raises(UsageError, match="needs min-sum or max-sum"):
         marginalize(Factor("x", [1, 2], SUM_PRODUCT), temperature=1)
+
+
+def test_a_diagram_has_the_soft_minima_of_its_table():
+    for seed in range(5):
+        for diagram in Part.whole(twins(seed)[0]).diagrams:
+            first, last = diagram.scope[0], diagram.scope[-1]
+            tilted = diagram + Factor([last], RNG.uniform(0, 9, diagram.sizes[last]))
+            for onto in ([first], [last], []):
+                expected = marginalize(Factor(tilted.scope, tilted.table), onto, temperature=2.5).table
+                np.testing.assert_allclose(marginalize(tilted, onto, temperature=2.5).table, expected)
 
 
 def test_entries_are_compared_and_chosen():

@@ -8,7 +8,8 @@ import numpy as np
 
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, marginalize, reparameterize
-from ringbound.engine.arrays import Array, Floats, Ints, reduce_rows
+from ringbound.engine.arrays import Array, Floats, Ints, reduce_rows, row_entries
+from ringbound.engine.factors.holdings import refresh_holdings
 from ringbound.engine.factors.questions import look_ahead, touch
 from ringbound.engine.factors.table.dense import influence
 from ringbound.engine.jit.kernel import kernel
@@ -26,6 +27,7 @@ from ringbound.engine.problem.graph import CUT, FROM_CHILD, TO_PARENT, Graph, ed
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import TREE, Move, Proof, Step
 from ringbound.engine.rules.definition import Formula
+from ringbound.engine.rules.reference import is_movable
 from ringbound.engine.rules.sites import Site, View, listen
 
 
@@ -49,6 +51,11 @@ class Relaxation:
             along = None if telling_all else ~self.cut & ~self._in_leaf
             self._downwards[telling_all] = stages(self.net, turn, "variable", along=along)
         return self._downwards[telling_all]
+
+    @functools.cached_property
+    def upward_slots(self) -> Ints:
+        """Where the amounts on the edges from variables to their parents are."""
+        return row_entries(self.net.graph.edge_start, np.flatnonzero(self.role == TO_PARENT))
 
     @functools.cached_property
     def leaf_edges(self) -> Ints:
@@ -133,6 +140,15 @@ def send_up(graph: Graph, site: Site, variables: Ints, unary_: Array, optima: Ar
         if parent >= 0:
             touch(g, parent)
     return inexact
+
+
+def keep_messages(net: Network, solved: Solved, share: float = 1.0) -> None:
+    """Make a share of what each variable sent up the forest part of the network's amounts. Nothing more is sent."""
+    slots = solved.relaxation.upward_slots
+    old, sent = (Factor(["slot"], amounts[slots], net.semiring) for amounts in (net.moved, solved.moved))
+    kept = combine(old, (sent - old) * share)
+    net.moved[slots] = np.where(is_movable(kept), kept.table, old.table)
+    net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
 
 
 def decode_forest(net: Network, solved: Solved, conditioned: bool = False) -> Ints:

@@ -5,7 +5,6 @@ as it is, so no rule can make a bound false.
 """
 
 import functools
-import itertools
 from collections.abc import Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple, cast
@@ -72,13 +71,14 @@ def write_update(
     code: LoopWriter, results: list[Node], members: Sequence[tuple[int, ...]], keeps_holdings: bool, probe: bool = False
 ) -> None:
     """The statements that work out the rule's results from `table`, `holds0` and `moved0` on, and move the amounts."""
-    buffers = [code.stored(code.entry(result), member) for result, member in zip(results, itertools.cycle(members))]
-    for place, buffer in enumerate(buffers[len(members) :]):
-        layer, k = divmod(place, len(members))
-        with code.block(f"for i in range({code.length(members[k])}):"):
-            code.add(f"memory{layer}_{k}[i] = if_movable({buffer}[i], {buffer}[i], memory{layer}_{k}[i])")
-    for k, (buffer, member) in enumerate(zip(buffers, members, strict=False)):
+    by_member = [
+        code.stored_together([code.entry(result) for result in results[k :: len(members)]], member)
+        for k, member in enumerate(members)
+    ]
+    for k, ((buffer, *remembered), member) in enumerate(zip(by_member, members, strict=True)):
         with code.block(f"for i in range({code.length(member)}):"):
+            for layer, new in enumerate(remembered):
+                code.add(f"memory{layer}_{k}[i] = if_movable({new}[i], {new}[i], memory{layer}_{k}[i])")
             if probe:
                 code.add(f"moved{k}[i] = {buffer}[i]")
                 continue

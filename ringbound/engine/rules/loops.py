@@ -1,6 +1,7 @@
 """Writing traced expressions as loop nests."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -12,8 +13,9 @@ from ringbound.errors import RuleError
 class LoopWriter:
     """The statements that compute some expressions at one site.
 
-    Entry-wise expressions over the whole site are fused into the loops that use them. Everything smaller is computed
-    once into a buffer. Where `sizes` are numbers rather than names, the buffers live on the stack.
+    An entry-wise expression is fused into the loops that use it if it covers the whole site, or if each of its entries
+    is used only once. Everything else is computed into a buffer. Where `sizes` are numbers rather than names, the
+    buffers live on the stack.
     """
 
     def __init__(self, sizes: Mapping[int, int | str], results: Sequence[Node], depth: int) -> None:
@@ -22,8 +24,10 @@ class LoopWriter:
         self.buffers = 0
         self._buffer_of: dict[Node, str] = {}
         self._name_of: dict[Node, str] = {}
+        self._heights: dict[Node, int] = {}
         self._next_free = "scratch"
         self._results, self._nodes = results, _reachable(results)
+        self._used_once = _used_once(self._nodes, results, EACH in sizes)
 
     def reads(self, code: str) -> bool:
         return any(node.code == code for node in self._nodes)
@@ -75,7 +79,9 @@ class LoopWriter:
                 return node.code.replace("{i}", self.position(node.axes))
             if node.kind == "slot":
                 return node.code
-            fused = node.kind == "apply" and (len(node.axes) == len(self.sizes) or _uses_slot(node))
+            fused = node.kind == "apply" and (
+                len(node.axes) == len(self.sizes) or node in self._used_once or _uses_slot(node)
+            )
             if node.kind == "number" and not node.axes:
                 return self._named(node, node.code.format(*map(self.entry, node.operands)))
             if fused or node.kind == "number":
@@ -112,27 +118,39 @@ class LoopWriter:
 
     def stored(self, code: str, axes: Sequence[int]) -> str:
         """The name of a new buffer filled with `code`."""
-        name = self.buffer(axes)
+        return self.stored_together([code], axes)[0]
+
+    def stored_together(self, codes: Sequence[str], axes: Sequence[int]) -> list[str]:
+        names = [self.buffer(axes) for _ in codes]
         with self.block(*self.loops(axes)):
-            self.add(f"{name}[{self.position(axes)}] = element({code})")
-        return name
+            self.add(*(f"{name}[{self.position(axes)}] = element({c})" for name, c in zip(names, codes, strict=True)))
+        return names
 
     def _apply(self, node: Node) -> None:
         self._buffer_of[node] = self.stored(node.code.format(*map(self.entry, node.operands)), node.axes)
 
     def _reduce(self, node: Node) -> None:
-        """All reductions of one expression share one pass over it."""
-        if _uses_slot(node):
+        """All reductions over the same axes that wait for as many others share one pass. Loops are slow to compile."""
+        alike = (other for other in self._nodes if other.kind == "reduce")
+        axes, height = node.operands[0].axes, self._height(node)
+        siblings = [other for other in alike if other.operands[0].axes == axes and self._height(other) == height]
+        if any(map(_uses_slot, siblings)):
             raise RuleError("the update given to pairwise must work entry by entry")
-        (source,) = node.operands
-        code = self.entry(source)
-        siblings = [other for other in self._nodes if other.kind == "reduce" and other.operands == node.operands]
-        for sibling in siblings:
-            self._buffer_of[sibling] = self.stored(sibling.start, sibling.axes)
-        with self.block(*self.loops(source.axes)):
-            self.add(f"entry = {code}")
-            for sibling in siblings:
-                self.add(f"{self.entry(sibling)} = {sibling.code.format(self.entry(sibling), 'entry')}")
+        codes = {source: self.entry(source) for (source,) in (sibling.operands for sibling in siblings)}
+        for kept in dict.fromkeys(sibling.axes for sibling in siblings):
+            some = [sibling for sibling in siblings if sibling.axes == kept]
+            self._buffer_of.update(zip(some, self.stored_together([each.start for each in some], kept), strict=True))
+        with self.block(*self.loops(axes)):
+            for source, code in codes.items():
+                self.add(f"entry = {code}")
+                for sibling in (sibling for sibling in siblings if sibling.operands[0] is source):
+                    self.add(f"{self.entry(sibling)} = {sibling.code.format(self.entry(sibling), 'entry')}")
+
+    def _height(self, node: Node) -> int:
+        """The most reductions on any way down from an expression."""
+        if node not in self._heights:
+            self._heights[node] = (node.kind == "reduce") + max(map(self._height, node.operands), default=0)
+        return self._heights[node]
 
     def _pairwise(self, node: Node) -> None:
         start, first, second = map(self.entry, node.operands)
@@ -145,6 +163,15 @@ class LoopWriter:
 
 def _counter(axis: int) -> str:
     return "j" if axis == EACH else f"i{axis}"
+
+
+def _used_once(nodes: Sequence[Node], results: Sequence[Node], at_variable: bool) -> set[Node]:
+    """The expressions that one loop over just their own axes reads. A variable's results serve all of its edges."""
+    readings = [(operand, node.axes) for node in nodes if node.kind != "reduce" for operand in node.operands]
+    readings += {(node.operands[0], node.operands[0].axes) for node in nodes if node.kind == "reduce"}
+    readings += [((result, (EACH, 0) if at_variable else result.axes)) for result in results]
+    counts = Counter(node for node, _ in readings)
+    return {node for node, axes in readings if counts[node] == 1 and axes == node.axes}
 
 
 def _reads(node: Node, source: str) -> bool:
