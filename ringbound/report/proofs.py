@@ -4,8 +4,7 @@ from typing import Any
 
 from ringbound.report.text import number
 from ringbound.studies.proving import Demonstration
-from ringbound.verify.rules.display import as_text
-from ringbound.verify.rules.proving import RuleProof
+from ringbound.verify.rules.verdicts import RuleProof, as_text
 
 
 def proof_as_dict(proof: RuleProof, shown: Demonstration | None, file: str | None, latex: bool) -> dict[str, Any]:

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ringbound.algorithms.message_passing.ad3 import admm
 from ringbound.algorithms.message_passing.max_sum import damped_messages
+from ringbound.algorithms.message_passing.qr_tree import for_the_forest
+from ringbound.algorithms.message_passing.smooth_mplp import smoothed
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.algorithms.rules import RULES
 from ringbound.engine.algebra.factor import Factor
@@ -19,8 +22,9 @@ from ringbound.engine.problem.part import Part
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.loading import load_rule
 from ringbound.errors import UsageError, look_up
-from ringbound.verify.rules.proving import RuleProof, prove_rule
+from ringbound.verify.rules.proving import prove_rule
 from ringbound.verify.rules.trials import Counterexample
+from ringbound.verify.rules.verdicts import RuleProof
 
 _SWEEPS, _MOST_SWEEPS, _PROBLEMS = 4, 16, 150
 _NOISE = 1e-9
@@ -63,7 +67,8 @@ def _find(name: str) -> Rule:
     if ":" in name or name.endswith(".py"):
         return load_rule(name)
     max_sum_rule = damped_messages.using(damping=find_algorithm("max-sum").parameters["damping"].default)
-    return replace(look_up("rule", name, RULES | {"max-sum": max_sum_rule}), name=name.lower())
+    others = {"max-sum": max_sum_rule, "smooth-mplp": smoothed, "ad3": admm, "qr-tree": for_the_forest}
+    return replace(look_up("rule", name, RULES | others), name=name.lower())
 
 
 def _converted(name: str, value: Any, default: Any) -> Any:

@@ -9,7 +9,7 @@ from oracle import assert_sound, assignments, optimum, small_problem
 from wide_cases import KINDS, twins
 
 from ringbound import Problem, UsageError, solve
-from ringbound.algorithms.message_passing.split_graph import split_in_two
+from ringbound.algorithms.message_passing.max_sum import split_in_two
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
 from ringbound.engine.network import Network

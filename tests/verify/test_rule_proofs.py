@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from ringbound import Factor, UsageError, combine, damped, filter, marginalize, rule
+from ringbound import Factor, UsageError, combine, damped, exp, filter, marginalize, maximum, minimum, rule, where
 from ringbound.algorithms.rules import RULES
 from ringbound.engine.clock import Clock
 from ringbound.errors import RuleError
@@ -107,9 +107,84 @@ def test_a_monotone_site_does_not_make_a_simultaneous_sweep_monotone(site, name,
 
 
 def test_a_sweep_that_is_neither_proved_nor_refuted_is_undecided():
-    # Two factors on one pair of variables do no harm, but that says nothing of other problems.
-    proof = prove_rule(rule("variable", "simultaneous")(RULES["fglp"].function), ["2:2"])
+    @rule("factor", "simultaneous")
+    def towards_the_parent(factor, variables, context):
+        joint = combine(factor, *variables)
+        return [marginalize(joint, onto=v) * parent for v, parent in zip(variables, context.parent, strict=True)]
+
+    # Factors that share all their variables cannot all have these roles, so they would be no counterexample.
+    proof = prove_rule(towards_the_parent, ["2x2"])
     assert proof.monotone is None and "lone site is monotone" in proof.verdicts[0].reason
+
+
+@pytest.mark.parametrize(("excess", "monotone"), [(1, True), (3, False)])
+def test_simultaneous_steps_are_safe_when_divided_by_the_degree(excess, monotone):
+    @rule("factor", "simultaneous")
+    def careful(factor, variables, context):
+        parts = [v / degree for v, degree in zip(variables, context.degrees, strict=True)]
+        joint = combine(factor, *parts)
+        return [v + (marginalize(joint, onto=v) / 2 - part) * excess for v, part in zip(variables, parts, strict=True)]
+
+    proof = prove_rule(careful, ["2x2"])
+    assert proof.monotone is monotone and "only neighbours of the degrees 1, 2, 4" in proof.covers
+
+
+def test_roles_and_random_numbers_are_covered_as_stated():
+    @rule("variable")
+    def by_chance(variable, factors, context, *, to_cut=0.5):
+        belief, lucky = combine(variable, *factors), context.random < 0.5
+        return [where(lucky, belief * (0.5 + (to_cut - 0.5) * cut), f) for f, cut in zip(factors, context.cut)]  # noqa: B905
+
+    proof = prove_rule(by_chance, ["2:2"])
+    assert proof and proof.verdicts[0].cases == 8 * 4
+    assert {"every pattern of roles in the spanning forest", "only the random numbers 0.05, 0.35, 0.65, 0.95"} < {
+        *proof.covers
+    }
+    facts = prove_rule(by_chance.using(to_cut=0.6), ["2:2"]).counterexample.case.facts
+    assert any(facts["cut"]) and facts["random"] < 0.5
+
+
+def test_memory_is_left_open_in_a_proof_and_must_arise_in_a_counterexample():
+    def remembering(use, keep):
+        def update(factor, variables, context, kept):
+            holdings = shares(factor, variables)
+            return [*map(use, holdings, kept)], [*map(keep, holdings, variables)]
+
+        return prove_rule(rule("factor")(update), ["2x2"])
+
+    harmless = remembering(lambda new, kept: new + marginalize(kept), lambda new, old: new - old)
+    assert harmless and "whatever its memory holds" in harmless.covers
+    assert "kept1(x) <- m1(x)/2 - u1(x)" in [equation.text for equation in harmless.formulas]
+    momentum = remembering(lambda new, kept: new + kept, lambda new, old: new - old)
+    assert momentum.monotone is False and momentum.counterexample.case.iteration == 1
+    always_empty = remembering(lambda new, kept: new + kept, lambda new, old: old - old)
+    assert always_empty.monotone is None and "no sampled history" in always_empty.verdicts[0].reason
+
+
+@pytest.mark.parametrize(
+    ("bend", "monotone"),
+    [
+        (lambda new, old: minimum(new, marginalize(new) + 5), True),  # the factor keeps what is cut off
+        (lambda new, old: maximum(new, marginalize(new) + 5000), False),
+        (lambda new, old: minimum(new, -5000), True),
+        (lambda new, old: new + maximum(new, 5000), False),  # which no sample is large enough to show
+    ],
+)
+def test_minima_of_entries_and_their_thresholds_are_decided(bend, monotone, solver_alone):
+    update = rule("factor")(lambda factor, variables: [*map(bend, shares(factor, variables), variables)])
+    assert prove_rule(update, ["2x2"]).monotone is monotone
+
+
+def test_what_is_not_piecewise_linear_is_named():
+    def proof_of(change):
+        return prove_rule(rule("factor")(lambda f, vs: [change(combine(f, *vs), v) for v in vs]), ["2x2"])
+
+    soft = proof_of(lambda joint, v: marginalize(joint, v, temperature=5) / 2)
+    assert (soft.preserves, soft.monotone) == (True, False) and "soft min at 5 over y" in soft.formulas[0].text
+    testing = proof_of(lambda joint, v: where(v > 0, v, v))
+    assert (testing.preserves, testing.monotone) == (True, None) and "tests of entries" in testing.verdicts[0].reason
+    growing = proof_of(lambda joint, v: v + exp(v * 0))
+    assert (growing.preserves, growing.monotone) == (None, None) and "uses exp" in growing.verdicts[0].reason
 
 
 def test_variables_are_numbered_as_in_a_sweep():

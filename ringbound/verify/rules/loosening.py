@@ -1,6 +1,7 @@
 """The mixed-integer program that looks for tables on which a rule loosens the bound."""
 
 import numpy as np
+import sympy
 
 from ringbound.engine.clock import Clock
 from ringbound.errors import RingboundError
@@ -10,6 +11,8 @@ from ringbound.verify.rules.symbols import Expression, SymbolicRun
 
 TOLERANCE = 1e-6  # as a share of the largest entry
 _PLAIN = 1e-2  # a loosening that ends the search
+
+_UNIT = sympy.Symbol("unit")
 
 Terms = dict[Expression, float]
 
@@ -21,13 +24,17 @@ class Undecided(Exception):
 def loosening_tables(run: SymbolicRun, clock: Clock) -> Entries | None:
     """Tables on which the bound falls, or None if there are none.
 
-    A rule's constants only shift whole tables, which changes no bound, so they are left out. Scaling the entries then
-    scales the loosening, and nothing is lost by keeping them in [-1, 1].
+    A rule's constants mostly just shift whole tables, which changes no bound, and are then left out. Where a minimum
+    compares them, the largest is a variable in [0, 1]. Scaling it and the entries alike scales the loosening, so
+    nothing is lost by keeping the entries in [-1, 1].
     """
-    loosening = _terms(run.loosening())
+    objective = run.loosening()
+    constants = (abs(choice.as_coeff_Add()[0]) for choices in run.minima.values() for choice in choices)
+    largest = max(constants, default=0) if run.has_thresholds else 0
+    loosening = _terms(objective, largest)
     if not loosening:
         return None
-    encoding = _Encoding(run, clock)
+    encoding = _Encoding(run, clock, largest)
     program, objective = encoding.program, encoding.expression(loosening, upwards=True)
     program.require(objective >= TOLERANCE)
     try:
@@ -41,11 +48,14 @@ def loosening_tables(run: SymbolicRun, clock: Clock) -> Entries | None:
     if outcome.objective is None:
         raise Undecided("out of time")
     values = {symbol: program.value(column) for symbol, column in encoding.columns.items()}
-    read = np.vectorize(lambda symbol: values.get(symbol, 0.0), otypes=[float])
+    stretch = float(largest) / max(values[_UNIT], TOLERANCE) if _UNIT in values else 1.0
+    read = np.vectorize(lambda symbol: values.get(symbol, 0.0) * stretch, otypes=[float])
     return {name: read(symbols) for name, symbols in run.entries.items()}
 
 
-def _terms(expression: Expression) -> Terms:
+def _terms(expression: Expression, largest: Expression) -> Terms:
+    """Constants count as shares of the `largest` one, unless that is 0."""
+    expression += expression.as_coeff_Add()[0] / largest * _UNIT if largest else 0
     weights = expression.as_coefficients_dict()
     return {symbol: float(weights[symbol]) for symbol in sorted(expression.free_symbols, key=lambda s: s.name)}
 
@@ -57,11 +67,11 @@ class _Encoding:
     also needs binaries, which choose the alternative that it equals.
     """
 
-    def __init__(self, run: SymbolicRun, clock: Clock) -> None:
+    def __init__(self, run: SymbolicRun, clock: Clock, largest: Expression) -> None:
         self.program, self._clock = Program(), clock
         self.columns: dict[Expression, Expression] = {}
-        self._minima = {symbol: [_terms(choice) for choice in choices] for symbol, choices in run.minima.items()}
-        self._ranges: dict[Expression, tuple[float, float]] = {}
+        self._minima = {symbol: [_terms(c, largest) for c in choices] for symbol, choices in run.minima.items()}
+        self._ranges: dict[Expression, tuple[float, float]] = {_UNIT: (0.0, 1.0)}
         self._done: set[tuple[Expression, bool]] = set()
         for symbol, choices in self._minima.items():
             choices.sort(key=lambda terms: [(s.name, weight) for s, weight in terms.items()])

@@ -1,12 +1,14 @@
 """A rule run on tables of sympy symbols, in a min-sum semiring that gives each minimum a symbol of its own."""
 
 import math
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy
 
+from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.clock import Clock
 from ringbound.engine.rules.definition import Rule
@@ -24,6 +26,30 @@ def exact(number: Any) -> Expression:
     simple = stored.limit_denominator(10**6)
     meant = simple if math.isclose(simple, stored, rel_tol=1e-12) else stored
     return sympy.Rational(meant.numerator, meant.denominator)
+
+
+class _Symbols(Factor):
+    """Each run has a subclass of its own, which remembers whether entries of different tables were compared."""
+
+    compared = False
+
+    def _map(self, primitive: str, *operands: Any) -> Any:
+        """Only what is piecewise linear comes here: `minimum`, `maximum`, and `where` on a number."""
+        if primitive == "if_equal":
+            return self._as_table(operands[3 if operands[0] else 2])
+        sign, type(self).compared = extreme_sign(primitive, operands), True
+        one, other = (self._as_table(operand) * sign for operand in operands[:2])
+        return one._entrywise("plus", other) * sign
+
+    def _soft_marginalize(self, onto: frozenset[Hashable], temperature: Any) -> Any:
+        """At a temperature of 0, or over no variables."""
+        return self._marginalize(onto)
+
+
+def extreme_sign(primitive: str, operands: Sequence[Any]) -> int:
+    """1 if a function of entries is `minimum`, -1 if it is `maximum`, and else 0."""
+    pair, chosen = [*map(id, operands[:2])], [*map(id, operands[2:])]
+    return 0 if primitive != "if_less" else 1 if chosen == pair else -1 if chosen == pair[::-1] else 0
 
 
 class SymbolicRun:
@@ -47,7 +73,12 @@ class SymbolicRun:
             power=lambda a, k: exact(a) * exact(k),
             dtype=object,
         )
-        self.before, self.after = case.run(rule, self.entries, semiring)
+
+        class Symbols(_Symbols):
+            pass
+
+        self.before, self.after = case.run(rule, self.entries, semiring, Symbols)
+        self.has_thresholds = Symbols.compared
 
     def preserves(self) -> bool:
         """Whether the sum of the tables is the same expression as before, at every assignment."""

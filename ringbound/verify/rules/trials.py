@@ -10,6 +10,7 @@ from ringbound.engine.algebra.operators import combine
 from ringbound.engine.rules.definition import Rule, ScopeError
 from ringbound.errors import RuleError
 from ringbound.verify.rules.cases import Case, Entries
+from ringbound.verify.rules.shapes import axes
 
 NOISE = 1e-11  # as a share of the largest entry
 _WHOLE_SCALES = (1, 2, 3, 4, 6, 8, 10, 12, 20, 100, 1000, 10**6)
@@ -40,6 +41,7 @@ class Counterexample:
             "earlier": list(case.earlier),
             "later": list(case.later),
             "iteration": case.iteration,
+            "context": dict(case.facts),
             "before": self.before,
             "after": self.after,
         }
@@ -51,6 +53,17 @@ def samples(case: Case, count: int) -> Iterator[Entries]:
     for number in range(count):
         limit = (9, 2, 1000)[number % 3]
         yield {name: rng.integers(-limit, limit + 1, sizes).astype(float) for name, sizes in case.inputs.items()}
+
+
+def histories(rule: Rule, case: Case, count: int) -> Iterator[Entries]:
+    """Tables that a site can meet in its second update: what its first has left, and then other neighbours."""
+    first = replace(case, fresh=True, iteration=0)
+    for entries, others in zip(samples(first, count), samples(case, count), strict=True):
+        after = first.after(rule, entries)
+        left = {name: after[name].aligned(axes(case.scopes[name])) for name in case.inputs}
+        if all(np.isfinite(table).all() for table in left.values()):
+            yield left
+            yield left | {name: -others[name][::-1] for name in case.sites[0].neighbours}
 
 
 def confirmed(rule: Rule, case: Case, entries: Entries) -> Counterexample | None:
@@ -83,7 +96,9 @@ def try_out(rule: Rule, case: Case, entries: Entries) -> None:
     """Run a lone site. Raises `NotPreserved`, or `RuleError` for a rule that cannot be run at all."""
     try:
         with np.errstate(all="ignore"):
-            first, second = ([t.table for t in rule(*case.arguments(case.tables(entries)))] for _ in range(2))
+            first, second = (
+                [t.table for t in rule.results(*case.arguments(rule, case.tables(entries)))[0]] for _ in range(2)
+            )
             before, after = (combine(*side) for side in case.run(rule, entries))
     except ArithmeticError as error:
         raise NotPreserved(f"its amounts are undefined ({rule.place_of(error)}: {error})") from error
@@ -108,7 +123,7 @@ def reads(rule: Rule, case: Case, *fields: str) -> bool:
     unread: dict[str, Any] = dict.fromkeys(fields, _Unread())
     try:
         with np.errstate(all="ignore"):
-            rule(*replace(case, **unread).arguments(case.tables(next(samples(case, 1)))))
+            rule.results(*replace(case, **unread).arguments(rule, case.tables(next(samples(case, 1)))))
     except Exception:
         return True
     return False

@@ -1,17 +1,17 @@
-"""A rule's proof for people to read: in 80 columns, and in a notebook."""
+"""What was proved of a rule, and how that reads in 80 columns and in a notebook."""
 
 import html
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 from ringbound.engine.display import plain
+from ringbound.engine.rules.definition import Rule
+from ringbound.verify.rules.cases import table_name
 from ringbound.verify.rules.formulas import Equation
 from ringbound.verify.rules.trials import Counterexample
-
-if TYPE_CHECKING:
-    from ringbound.verify.rules.proving import RuleProof
 
 WIDTH = 80
 WORDS = {True: "proved", False: "refuted", None: "undecided"}
@@ -23,7 +23,59 @@ _LEGENDS = {
 _GLUE = "\0"  # a space at which no line breaks
 
 
-def as_text(proof: "RuleProof", latex: bool = False, afterword: str = "") -> str:
+@dataclass(frozen=True)
+class PropertyVerdict:
+    """What was found for one shape. A property is True if proved, False if refuted, and None if undecided."""
+
+    shape: str
+    cases: int
+    preserves: bool | None
+    monotone: bool | None
+    reason: str = ""
+    counterexample: Counterexample | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class RuleProof:
+    """The verdict on each shape tried, the update as formulas, and sentences that say what a proof here covers."""
+
+    rule: Rule
+    verdicts: Sequence[PropertyVerdict]
+    formulas: Sequence[Equation]
+    formulas_for: str
+    covers: Sequence[str]
+
+    def __bool__(self) -> bool:
+        """Whether both properties were proved, so that `assert prove(rule)` can fail."""
+        return bool(self.preserves and self.monotone)
+
+    def __repr__(self) -> str:
+        return f"<RuleProof of {self.rule.name!r}: preserves {WORDS[self.preserves]}, monotone {WORDS[self.monotone]}>"
+
+    def __str__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+    @property
+    def preserves(self) -> bool | None:
+        return all_of([verdict.preserves for verdict in self.verdicts])
+
+    @property
+    def monotone(self) -> bool | None:
+        return all_of([verdict.monotone for verdict in self.verdicts])
+
+    @property
+    def counterexample(self) -> Counterexample | None:
+        return next((verdict.counterexample for verdict in self.verdicts if verdict.counterexample), None)
+
+
+def all_of(findings: Sequence[bool | None]) -> bool | None:
+    return False if False in findings else None if None in findings else True
+
+
+def as_text(proof: RuleProof, latex: bool = False, afterword: str = "") -> str:
     """`afterword` follows the counterexample. LaTeX is not wrapped, since it is for pasting."""
     formulas = [_wrapped(each.text, "  ", "      ") for each in proof.formulas]
     if latex and formulas:
@@ -43,7 +95,7 @@ def as_text(proof: "RuleProof", latex: bool = False, afterword: str = "") -> str
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
-def as_html(proof: "RuleProof") -> str:
+def as_html(proof: RuleProof) -> str:
     """Notebooks typeset the formulas. They leave code elements alone, so users' words stand in those."""
 
     def code(text: str) -> str:
@@ -69,15 +121,17 @@ def as_html(proof: "RuleProof") -> str:
     return "\n".join(parts)
 
 
-def _title(proof: "RuleProof") -> str:
+def _title(proof: RuleProof) -> str:
     return f"Rule {proof.rule.name} updates a {proof.rule.site}; its schedule is {proof.rule.schedule}."
 
 
-def _legend(proof: "RuleProof") -> Iterator[str]:
+def _legend(proof: RuleProof) -> Iterator[str]:
     if proof.formulas:
         yield _LEGENDS[proof.rule.site]
         if any("delta" in equation.text for equation in proof.formulas):
             yield "delta1, delta2, ... were moved before."
+        for name in map(table_name, proof.rule.memory):
+            yield f"{name}1, {name}2, ... are remembered."
         yield f"The update at {proof.formulas_for}, with the old tables on the right:"
 
 
@@ -85,7 +139,7 @@ def _aligned(equations: Sequence[Equation]) -> str:
     return "\n".join([r"\begin{align*}", " \\\\\n".join(equation.latex for equation in equations), r"\end{align*}"])
 
 
-def _rows(proof: "RuleProof") -> list[tuple[str, ...]]:
+def _rows(proof: RuleProof) -> list[tuple[str, ...]]:
     rows = [(v.shape, str(v.cases), WORDS[v.preserves], WORDS[v.monotone], v.reason) for v in proof.verdicts]
     return [("shape", "cases", "preserves", "monotone", ""), *rows]
 
@@ -101,7 +155,7 @@ def _table(rows: Sequence[tuple[str, ...]]) -> Iterator[str]:
             yield from (start.rstrip(), _wrapped(reason, "  ", "  ")) if reason else [start.rstrip()]
 
 
-def _findings(proof: "RuleProof") -> list[str]:
+def _findings(proof: RuleProof) -> list[str]:
     return [f"Preserves the objective: {WORDS[proof.preserves]}", f"Never loosens the bound: {WORDS[proof.monotone]}"]
 
 
