@@ -22,7 +22,7 @@ PATTERNS = {
     "exchange": "share stages visit",
     "totals": "total total_cost cheapest dual_bound",
     "decoding": "undecided best_held best_beliefs colour_stages choose_in_turn improve",
-    "forest": "spanning_forest solve_forest Solved decode_forest",
+    "forest": "spanning_forest solve_forest Solved keep_messages decode_forest",
     "junction": "junction_tree pseudo_tree collect Collected tree_bound",
     "passes": "pass_up pass_down",
 }

@@ -165,7 +165,7 @@ def test_memory_is_left_open_in_a_proof_and_must_arise_in_a_counterexample():
     ("bend", "monotone"),
     [
         (lambda new, old: minimum(new, marginalize(new) + 5), True),  # the factor keeps what is cut off
-        (lambda new, old: maximum(new, marginalize(new) + 5000), False),
+        (lambda new, old: maximum(new, marginalize(new) + 5000), True),  # 5000 more than a lesser share
         (lambda new, old: minimum(new, -5000), True),
         (lambda new, old: new + maximum(new, 5000), False),  # which no sample is large enough to show
     ],

@@ -189,13 +189,13 @@ class _Prover:
                 # Any finite amounts preserve the objective, and only these two functions can fail to give such.
                 verdict = replace(verdict, preserves=None if nonlinear & {"exp", "log"} else True)
                 raise Undecided(f"it uses {' and '.join(sorted(nonlinear))}, so it was only sampled")
+            if self.refuted:
+                return replace(verdict, preserves=True, reason="not searched after the counterexample")
             if self._late:
                 raise OutOfTime
             if not SymbolicRun(self.rule, case, self.clock).preserves():
                 raise NotPreserved("the sum of the tables changes")
             verdict = replace(verdict, preserves=True)
-            if self.refuted:
-                return replace(verdict, reason="not searched after the counterexample")
             found = self._search(case) or self._search_sweep(case)
             if found and not (found := self._arising(found, sample_count)):
                 return replace(verdict, reason=self._in_context(_UNSEEN_MEMORY, case))

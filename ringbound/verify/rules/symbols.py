@@ -103,7 +103,8 @@ class SymbolicRun:
             choices |= {share * c for c in self.minima[core]} if share > 0 and core in self.minima else {operand}
         if len(choices) == 1:
             return choices.pop()
-        scale = max(abs(weight) for choice in choices for weight in choice.as_coefficients_dict().values())
+        terms = (term for choice in choices for term in choice.as_coefficients_dict().items())
+        scale = max((abs(weight) for symbol, weight in terms if symbol != 1), default=1)
         key = frozenset(choice / scale for choice in choices)
         if key not in self._known:
             self._known[key] = sympy.Symbol(f"least{len(self._known)}")
