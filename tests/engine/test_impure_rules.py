@@ -30,6 +30,7 @@ def small(seed):
 IMPURE = {
     "alone": (rule(site="factor", compiled=False)(lazy_mplp), {}),
     "at once": (rule(site="factor", schedule="simultaneous", compiled=False)(lazy_mplp), {}),
+    "cluster": (rule(site="cluster", compiled=False)(lazy_mplp), {}),
     "qr": ("qr", {"rule": rule(site="factor", compiled=False)(lazy_mplp)}),
     "qr+": ("qr+", {"rule": rule(site="factor", compiled=False)(lazy_mplp)}),
     "dacsa": ("dacsa", {"formula": by_table_count}),
@@ -48,7 +49,7 @@ def test_owners_that_get_different_results_still_prove_their_bound(name):
     for result in results:
         assert result.stopped != "failed" and result.bound <= all_totals(result.problem).min()
         assert_certified(result)
-    assert name == "deqed" or any("owner decided" in note for result in results for note in result.notes)
+    assert name in ("deqed", "cluster") or any("owner decided" in note for result in results for note in result.notes)
 
 
 @pytest.mark.parametrize("algorithm", [None, "qr+"])

@@ -42,7 +42,7 @@ def at_variable(variable, factors, context, velocities, sums):
 
 @rule(site="cluster")
 def at_cluster(cluster, factors, context, velocities, sums):
-    targets = [marginalize(combine(cluster, *factors), f, context.scale / 10) / 3 for f in factors]
+    targets = [marginalize(combine(cluster, *factors), f, context.scale / 10) * (context.random / 3) for f in factors]
     return _heavy_ball(factors, targets, velocities, sums)
 
 
@@ -62,7 +62,7 @@ def test_vector_kernels_give_the_bits_of_scalar_ones(monkeypatch):
     assert (swept(problem, at_factor).moved == vector).all() and np.abs(vector).max() > 1
 
 
-@pytest.mark.parametrize("update", [at_factor, at_variable], ids=str)
+@pytest.mark.parametrize("update", [at_factor, at_variable, at_cluster], ids=str)
 def test_agents_give_what_one_host_gives(update):
     for seed in (0, 3):
         problem = small_problem(seed, variables=7, factors=14)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ringbound.engine.patterns.exchange import share, variable_colours
 from ringbound.engine.patterns.forest import spanning_forest
 from ringbound.engine.patterns.totals import total
 from ringbound.engine.problem.graph import CUT, FROM_CHILD, TO_PARENT
-from ringbound.engine.rules.definition import Rule
+from ringbound.engine.rules.definition import Rule, SiteName
 
 _STREAMS = {"variable": 0x51E5, "factor": 0xFAC7, "cluster": 0xC105}  # set apart from the algorithms' own numbers
 
@@ -46,8 +47,17 @@ def edge_facts(net: Network, rule: Rule, direction: int) -> Floats:
     return _edge_facts(net, rule.facts, rule.site == "variable", direction)
 
 
+def site_names(net: Network, site: SiteName) -> tuple[Ints, Ints]:
+    """Where each factor's or cluster's amounts start, and a number by which all its hosts know it."""
+    if site == "factor" or not (clusters := net.clusters):
+        return net.graph.edge_start[net.graph.scope_start[:-1]], net.part.factor_ids
+    factors = clusters.part.factor_ids[clusters.members]
+    hashes = (uniforms(0, factors, 0 * factors) * 2**32).astype(np.int64)
+    return clusters.link_start[clusters.member_start[:-1]], reduce_rows(np.add, hashes, clusters.member_start, 0)
+
+
 def drawn(net: Network, rule: Rule, sites: Ints) -> Floats:
-    """This sweep's random number for each site, which is given by its index in the problem."""
+    """This sweep's random number for each site, which is given by a number that all its hosts know it by."""
     return np.asarray(uniforms(net.seed ^ _STREAMS[rule.site], sites, np.full(len(sites), net.sweeps)))
 
 
@@ -60,7 +70,7 @@ def _edge_facts(net: Network, names: tuple[str, ...], at_variable: bool, directi
     def turns() -> Ints:
         return sweep_order(net, direction)[graph.edge_variable]
 
-    columns: dict[str, Callable[[], object]] = {
+    columns: dict[str, Callable[[], Any]] = {
         "earlier": lambda: reduce_rows(np.minimum, turns(), graph.scope_start, 0)[graph.edge_factor] < turns(),
         "later": lambda: reduce_rows(np.maximum, turns(), graph.scope_start, 0)[graph.edge_factor] > turns(),
         "parent": lambda: spanning_forest(net).role == up,

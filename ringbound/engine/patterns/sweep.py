@@ -19,7 +19,7 @@ from ringbound.engine.link import Halo
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.clusters import add_triangles, held_by_factors
 from ringbound.engine.patterns.consistency import make_consistent
-from ringbound.engine.patterns.context import drawn, edge_facts, numbers_of, sweep_order
+from ringbound.engine.patterns.context import drawn, edge_facts, numbers_of, site_names, sweep_order
 from ringbound.engine.patterns.copies import note_replicated
 from ringbound.engine.patterns.exchange import Stage, halos, stages, visit
 from ringbound.engine.patterns.formulas import is_faithful, own_degrees, visiting
@@ -72,8 +72,9 @@ class Sweep:
             note_replicated(net, self.rule)
         self._numbers[0], link = net.sweeps, net.link
         if self._draws:
-            layer = self.state.layers[(self.rule.memories + self.rule.facts.index("random")) * len(net.moved) :]
-            layer[net.graph.edge_start[net.graph.scope_start[:-1]]] = drawn(net, self.rule, net.part.factor_ids)
+            layer = self.state.layers[(self.rule.memories + self.rule.facts.index("random")) * len(self.state.moved) :]
+            starts, names = site_names(net, self.rule.site)
+            layer[starts] = drawn(net, self.rule, names)
         for halo, calls, entries in self._calls:
             if halo and not heard:
                 link.exchange("holding", self._holdings, halo)
@@ -110,7 +111,7 @@ def _memory(net: Network, rule: Rule, length: int) -> tuple[Array, bool]:
 def _layers(net: Network, rule: Rule, moved: Array) -> Array:
     """The memories and facts of a rule at factors or clusters, laid out as `has_layers` says."""
     layers, is_new = _memory(net, rule, (rule.memories + len(rule.facts)) * len(moved))
-    if is_new and rule.facts:
+    if is_new and rule.facts and rule.site == "factor":
         graph, first = net.graph, net.graph.scope_start[net.graph.edge_factor]
         places = graph.edge_start[first] + np.arange(len(first)) - first
         by_layer = layers.reshape(rule.memories + len(rule.facts), len(moved))
@@ -200,7 +201,7 @@ def sweep_edges(net: Network, rule: Rule, edges: Ints, moved: Array) -> None:
     visiting(net, _update_edges, _amounts_after, rule, lambda: [1], moved=moved, **told)(edges, net.held)
 
 
-def _told_to_variables(net: Network, rule: Rule, direction: int) -> dict[str, Array]:
+def _told_to_variables(net: Network, rule: Rule, direction: int) -> dict[str, Any]:
     """The fields of a `Site` that hold a rule's context."""
     facts = edge_facts(net, rule, direction)
     if "random" in rule.facts:

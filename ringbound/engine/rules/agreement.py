@@ -116,7 +116,7 @@ def _facts(formula: Formula, rng: "np.random.Generator", count: int, trial: int)
     """A row for each fact. Flags are mixed in the first trial, and then all alike in one way and in the other."""
     rows = np.empty((len(formula.facts), count))
     for k, name in enumerate(formula.facts):
-        numbers = {"random": rng.random(), "degrees": rng.integers(1, 6, count)}
+        numbers: dict[str, Any] = {"random": rng.random(), "degrees": rng.integers(1, 6, count)}
         rows[k] = numbers.get(name, rng.random(count) < ((k + trial + 1) % 2 if trial else 0.5))
     return rows
 

@@ -24,7 +24,7 @@ Schedule = Literal["sequential", "alternating", "simultaneous"]
 
 
 _NO_NUMBERS = np.zeros(1)
-_OF_EDGES = ("parent", "child", "cut", "degrees", "random")
+_OF_SITES = ("parent", "child", "cut", "degrees", "random")
 
 
 class ScopeError(RuleError):
@@ -41,7 +41,7 @@ class Context:
     | `memory`                 | any site     | the lists that the rule also gets as its further arguments            |
     | `iteration`              | any site     | the number of sweeps before this one                                  |
     | `scale`                  | any site     | the geometric mean of the ranges of the problem's factors             |
-    | `random`                 | not clusters | a number in (0, 1), drawn from the seed, the site and the iteration   |
+    | `random`                 | any site     | a number in (0, 1), drawn from the seed, the site and the iteration   |
     | `parent`, `child`, `cut` | not clusters | lists of flags: the neighbour's role in the forest of `qr`            |
     | `degrees`                | not clusters | a list of how many neighbours each neighbour has                      |
     | `earlier`, `later`       | variables    | lists of flags: the factor has a variable visited before, or after    |
@@ -75,7 +75,7 @@ class _Missing:
 
     def _refuse(self, *_: Any) -> NoReturn:
         raise LookupError(
-            f"context.{self._name} is not at hand: a cluster has none of {', '.join(_OF_EDGES)}, and any other rule "
+            f"context.{self._name} is not at hand: a cluster has no roles and no degrees, and a rule "
             "must name what it reads, in its own code or in a plain function that it calls"
         )
 
@@ -83,7 +83,7 @@ class _Missing:
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = __pow__ = _refuse
 
 
-_MISSING = {name: _Missing(name) for name in (*_OF_EDGES, "scale")}
+_MISSING = {name: _Missing(name) for name in (*_OF_SITES, "scale")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,12 +212,14 @@ class Rule(Formula):
     def reads(self) -> frozenset[str]:
         if "reads" not in self.traces:  # which outlasts `using`
             named = names_in(self.function) if self._signature[0] > 2 else set()  # type: ignore[arg-type]
-            self.traces["reads"] = frozenset(named & ({"scale"} if self.site == "cluster" else _MISSING.keys()))
+            self.traces["reads"] = frozenset(
+                named & ({"scale", "random"} if self.site == "cluster" else _MISSING.keys())
+            )
         return frozenset(self.traces["reads"])
 
     @cached_property
     def facts(self) -> tuple[str, ...]:
-        return ("earlier", "later") * (self.site == "variable") + tuple(n for n in _OF_EDGES if n in self.reads)
+        return ("earlier", "later") * (self.site == "variable") + tuple(n for n in _OF_SITES if n in self.reads)
 
     @cached_property
     def number_names(self) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -157,7 +157,7 @@ class _Prover:
             choices = itertools.product(flags, repeat=len(shape.members))
             patterns = [([earlier for earlier, _ in chosen], [later for _, later in chosen]) for chosen in choices]
         iterations, facts = self.iterations, self._facts(len(shape.members))
-        make = functools.partial(Case, shape, memory=self.rule.memory)
+        make: Callable[..., Case] = functools.partial(Case, shape, memory=self.rule.memory)
         at_each = [make(*patterns[0], iteration, facts=some) for iteration in iterations for some in facts]
         if len(patterns) > 1 and any(reads(self.rule, case, "earlier", "later") for case in at_each):
             self.read.add("order")
