@@ -10,6 +10,7 @@ from ringbound.algorithms.auto.bounds.eliminating import elimination
 from ringbound.algorithms.auto.bounds.long_cycles import long_cycles
 from ringbound.algorithms.auto.bounds.packing import packing
 from ringbound.algorithms.auto.bounds.permutations import permutation_ascent
+from ringbound.algorithms.auto.bounds.pricing import column_generation
 from ringbound.algorithms.auto.bounds.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
 from ringbound.algorithms.auto.improve.annealing import annealing
@@ -19,6 +20,7 @@ from ringbound.algorithms.auto.improve.neighbourhoods import (
     linear_neighbourhoods,
     searched_neighbourhoods,
 )
+from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.improve.weighting import weighted_annealing
 from ringbound.algorithms.auto.search.and_or.dolls import russian_dolls
 from ringbound.algorithms.auto.search.and_or.guided import guided_search
@@ -31,10 +33,11 @@ _LATE = 150 * MILLISECOND  # by when most easy problems are solved
 METHODS = (
     Method(elimination, for_bound=True, priority=0.5, wait=0),
     Method(dual_ascent, for_bound=True, priority=0.3),
-    Method(fglp_sweeps, for_bound=True, priority=0.1, wait=_LATE, takes=Takes.BOTH),
+    Method(fglp_sweeps, for_bound=True, priority=0.1, wait=_LATE),
     Method(linear_search, for_bound=True, priority=0.1, wait=_LATE),
     Method(linear_search, for_bound=True, priority=1, wait=0, takes=Takes.DIAGRAMS),
     Method(tables_alone, for_bound=True, priority=1, takes=Takes.DIAGRAMS),
+    Method(column_generation, for_bound=True, priority=1, takes=Takes.DIAGRAMS),
     Method(expansion, for_bound=True, priority=0.2, takes=Takes.DIAGRAMS),
     Method(packing, for_bound=True, priority=0.5, wait=_LATE),
     Method(semidefinite, for_bound=True, priority=0.5, wait=_LATE),
@@ -43,13 +46,15 @@ METHODS = (
     Method(permutation_ascent, for_bound=True, priority=0.5, wait=_LATE),
     Method(guided_search, for_bound=True, priority=0.5),
     Method(russian_dolls, for_bound=True, priority=0.5, wait=_LATE),
-    Method(linear_neighbourhoods, for_bound=True, priority=0.2, takes=Takes.BOTH),
+    Method(linear_neighbourhoods, for_bound=False, priority=0.2, takes=Takes.BOTH),
     Method(annealing, for_bound=False, priority=0.2),
     Method(weighted_annealing, for_bound=False, priority=0.3, wait=_LATE),
     Method(weighted_annealing, for_bound=False, priority=1, takes=Takes.DIAGRAMS),
     Method(eliminated_neighbourhoods, for_bound=False, priority=0.08),
     Method(best_first_search, for_bound=False, priority=0.1),
-    Method(compound_moves, for_bound=False, priority=0.3, wait=_LATE, takes=Takes.BOTH),
+    Method(compound_moves, for_bound=False, priority=0.3, wait=_LATE),
     Method(searched_neighbourhoods, for_bound=False, priority=0.15, wait=_LATE),
+    Method(reinforced_max_sum, for_bound=False, priority=0.1, wait=_LATE),
+    Method(reinforced_max_sum, for_bound=False, priority=1, takes=Takes.DIAGRAMS),
     Method(max_sum_sweeps, for_bound=False, priority=0.08, wait=_LATE),
 )

@@ -49,6 +49,8 @@ class _Runner:
         for work in steps:
             take(stage.net, standing, work)
             self.priority = self.priority if work.priority is None else work.priority
+            if work.root and not (stage.linear_root and stage.linear_root.bound.cost > work.root.bound.cost):
+                stage.linear_root = work.root
             if work.bound is None:
                 continue
             if work.amounts is not None and work.bound.cost > stage.amounts_cost:

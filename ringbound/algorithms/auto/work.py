@@ -39,6 +39,15 @@ def sweep_effort(entries: float, amounts: float, uniform: int) -> float:
     return float(0.2 * entries + 2.5 * amounts if uniform else 1.5 * entries + 8 * amounts)
 
 
+class LinearRoot(NamedTuple):
+    """A linear program's bound; by value how much it would raise that, and its share; and the amounts on all edges."""
+
+    bound: Bound
+    excess: Floats
+    weights: Floats
+    amounts: Floats | None
+
+
 class Work(NamedTuple):
     """One step's effort, and what it found. No effort means that the method is waiting.
 
@@ -52,6 +61,7 @@ class Work(NamedTuple):
     amounts: Floats | None = None
     priority: float | None = None
     final: bool = False
+    root: LinearRoot | None = None
 
 
 Task = Iterator[Work]
@@ -79,15 +89,6 @@ class Standing:
     @property
     def gap(self) -> float:
         return self.cutoff - self.bound
-
-
-class LinearRoot(NamedTuple):
-    """By value: whether it is left, by how much it would raise the bound, and its share. And the amounts."""
-
-    alive: Flags
-    excess: Floats
-    weights: Floats
-    amounts: Floats
 
 
 class Stage:
@@ -123,6 +124,12 @@ class Stage:
     def sweep_effort(self) -> float:
         part = self.part
         return 0.15 * MILLISECOND + sweep_effort(part.table_sizes.sum(), part.graph.edge_start[-1], part.uniform)
+
+    def promising(self) -> Flags:
+        """The values that may be in a better assignment, for all that the linear program says."""
+        if (root := self.linear_root) is None:
+            return np.isfinite(self.part.unary)
+        return np.asarray(root.bound.cost + root.excess < self.rounding.hopeless(root.bound, self.standing.cutoff))
 
     def gap_above(self, cost: float) -> float:
         """The gap that a bound leaves. Without a solution, how far the bound has risen stands in for it."""

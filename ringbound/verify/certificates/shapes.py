@@ -31,7 +31,9 @@ Scopes = dict[str, list[int]]
 def version_of(step: Any) -> int:
     """The first version that has a step of this kind."""
     kind = step[0] if type(step) is list and step and type(step[0]) is str else None
-    if kind in ("clique", "restart") or (kind == "branching" and type(step[-1]) is dict and "members" in step[-1]):
+    if kind in ("clique", "restart", "paths") or (
+        kind == "branching" and type(step[-1]) is dict and "members" in step[-1]
+    ):
         return 4
     return 2 if kind in ("dominate", "search") else 3 if kind == "records" or kind in ARGUMENTS else 1
 

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from auto_cases import dense, driven, followed, judged, network, staged, tangled
 from oracle import all_totals, assert_sound, optimum
-from wide_cases import KINDS, twins
+from wide_cases import KINDS, NO_THREE_ALIKE, twins
 
 from ringbound import Model, Problem, solve, wide
+from ringbound.algorithms.auto.bounds.pricing import column_generation
 from ringbound.algorithms.auto.bounds.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.improve.compound import compound_moves
+from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.improve.weighting import weighted_annealing
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.parts import solve_part
@@ -24,7 +26,7 @@ from ringbound.engine.patterns.totals import dual_bound
 from ringbound.engine.problem.part import Part
 from ringbound.studies.generators import charging
 from ringbound.verify.certificates import certify
-from ringbound.verify.polytope import solve_lp
+from ringbound.verify.polytope import solve_ilp, solve_lp
 
 
 def relaxed(problem):
@@ -114,8 +116,40 @@ def test_the_methods_for_tables_give_certified_bounds_beside_a_count(method, see
     assert risen >= len(seeds) / 2
 
 
+def small_roster(seed, people=2, days=5):
+    """Each person has an automaton, a count and a table, and each day a count over all."""
+    rng, model, unit = np.random.default_rng(seed), Model(), (1, 0.1, math.pi)[seed % 3]
+    rows = [model.variables([f"p{person}d{day}" for day in range(days)], 3) for person in range(people)]
+    for row in rows:
+        model.require(row, wide.regular(NO_THREE_ALIKE, (None, 0), set(NO_THREE_ALIKE.values())))
+        model.add(row, wide.count(0, lambda taken: unit * (taken % 3) * 9))
+        model.add(row[1:3], unit * rng.integers(9, size=(3, 3)))
+        for name in row:
+            model.add(name, unit * rng.integers(-3, 9, size=3))
+    for day in zip(*rows, strict=True) if people > 1 else ():
+        model.require(day, wide.count(int(rng.integers(3)), exactly=1))
+    return model.problem()
+
+
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 200), marks=pytest.mark.slow)])
+def test_column_generation_solves_one_block_and_passes_the_lp_on_several(seeds):
+    passed = 0
+    for seed, people in itertools.product(seeds, (1, 2)):
+        stage = staged(problem := small_roster(seed, people))
+        bound = max(followed(stage, column_generation(stage), 200), key=lambda bound: bound.cost)
+        best = min(map(problem.evaluate, map(np.array, np.ndindex(*problem.sizes)))) if people == 1 else None
+        result, relaxed = driven(problem, stage.standing.assignment, bound), solve_lp(problem).bound
+        assert certify(result).remarks == (), seed
+        assert relaxed - 0.02 <= result.bound <= solve_ilp(problem).value + 1e-9, seed
+        assert best is None or result.bound == pytest.approx(best)
+        passed += result.bound > relaxed + 1
+    assert passed >= len(seeds) / 2
+
+
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("method", "steps"), [(weighted_annealing, 40), (compound_moves, 3)])
+@pytest.mark.parametrize(
+    ("method", "steps"), [(weighted_annealing, 40), (compound_moves, 3), (reinforced_max_sum, 150)]
+)
 def test_walks_find_the_optimum_under_each_kind_of_wide_constraint(method, steps, kind):
     for seed in range(3):
         problem, tables = twins(seed, [kind, kind])

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ringbound.algorithms.auto.portfolio import Portfolio
-from ringbound.algorithms.auto.presolve.reduction import in_order
+from ringbound.algorithms.auto.presolve.reduction import in_order, of_factors
 from ringbound.algorithms.auto.search.best_first import Forecast
-from ringbound.algorithms.auto.search.linear.program import LinearProgram
+from ringbound.algorithms.auto.search.linear.program import LinearProgram, Mixture
 from ringbound.algorithms.auto.work import (
     STEP,
     Stage,
@@ -20,11 +20,10 @@ from ringbound.algorithms.auto.work import (
     network_with,
     rounding_of,
 )
-from ringbound.engine.arrays import Floats, Ints, offsets, row_entries
+from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.patterns.totals import dual_bound, site_totals, total_cost
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.expansion import entries_as_tables, expanded, is_small
-from ringbound.engine.problem.graph import make_graph
 from ringbound.engine.problem.part import Part
 
 _WHILE_EXACT = 20  # its priority while the diagrams change nothing, so that a slack one costs little
@@ -62,7 +61,7 @@ class _Split:
         self._opening = dual_bound(self._net)
         minima = site_totals(self._net, np.zeros(0, np.int64), np.arange(count, len(part.factor_ids)), self._net.moved)
         constant = math.fsum([part.constant, *minima.tolist()])
-        tables = replace(_of_factors(part, np.arange(count)), unary=self._net.held.copy(), constant=constant)
+        tables = replace(of_factors(part, np.arange(count)), unary=self._net.held.copy(), constant=constant)
         self.tables, self.best = network_like(stage.net, tables), outer.assignment
         self._step = int(outer.step if outer.step and not (amounts % outer.step).any() else 0)
         self.cost = total_cost(self.tables, self.best)
@@ -115,8 +114,8 @@ class _Pricing:
 
     def __init__(self, stage: Stage) -> None:
         part, self._stage = stage.part, stage
-        self._tables = network_like(stage.net, _of_factors(part, np.arange(part.table_count)))
-        diagrams = _of_factors(part, np.arange(part.table_count, len(part.factor_ids)))
+        self._tables = network_like(stage.net, of_factors(part, np.arange(part.table_count)))
+        diagrams = of_factors(part, np.arange(part.table_count, len(part.factor_ids)))
         self._diagrams = replace(diagrams, unary=np.where(np.isinf(part.unary), np.inf, 0))
         self._seen, self._promised, self._count = dict[bytes, Ints](), math.inf, 0
 
@@ -133,7 +132,7 @@ class _Pricing:
         self._count, amounts = self._count + 1, np.zeros(len(stage.net.moved))
         first = stage.part.graph.edge_start[stage.part.graph.scope_start[stage.part.table_count]]
         if self._count > _MOST_PRICINGS or len(stage.part.diagrams) > _MOST_PRICINGS:
-            if stage.linear_root is None or self._promised == -math.inf:
+            if stage.linear_root is None or stage.linear_root.amounts is None or self._promised == -math.inf:
                 return None
             self._promised, amounts[first:] = -math.inf, stage.linear_root.amounts[first:]
             return _dyadic(np.nan_to_num(amounts, posinf=0))
@@ -143,7 +142,9 @@ class _Pricing:
         program, seen = LinearProgram(self._diagrams), np.array(list(self._seen.values()))
         yield from map(Work, program.write())
         costs = np.array([total_cost(self._tables, each) for each in seen])
-        program.add_mixture(seen, costs - costs.min())
+        mixture = Mixture(program, np.arange(seen.shape[1]))
+        for assignment, cost in zip(seen, costs - costs.min(), strict=True):
+            mixture.add(assignment, cost)
         yield from map(Work, program.solve(np.isfinite(stage.part.unary), stage.net.clock))
         if program.duals is None or program.weights is None:
             return None
@@ -157,14 +158,6 @@ def _dyadic(amounts: Floats) -> Floats:
     """With so few binary places that a certificate holds them exactly, and that adding them seldom rounds."""
     unit = 2.0 ** (math.frexp(np.abs(amounts).max(initial=0))[1] - 12)
     return np.asarray(np.rint(amounts / unit) * unit)
-
-
-def _of_factors(part: Part, factors: Ints) -> Part:
-    """The part with only some factors, which are its tables or its diagrams."""
-    graph, diagrams = part.graph, part.diagrams if factors[0] >= part.table_count else ()
-    scopes, arities = graph.edge_variable[row_entries(graph.scope_start, factors)], np.diff(graph.scope_start)[factors]
-    graph = make_graph(graph.size, offsets(arities), scopes, graph.table_start[factors])
-    return replace(part, graph=graph, factor_ids=part.factor_ids[factors], diagrams=diagrams)
 
 
 def expansion(stage: Stage) -> Task:

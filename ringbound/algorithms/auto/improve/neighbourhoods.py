@@ -110,12 +110,12 @@ def linear_neighbourhoods(stage: Stage) -> Task:
         yield Work(0)
     if not (stage.forbids or stage.part.diagrams):
         return
-    part, alive = compressed(stage.part), stage.linear_root.alive
+    part = compressed(stage.part)
     node = LinearNode(network_like(stage.net, part), (yield from written(stage, part)))
 
     def solve(allowed: Flags) -> Solving:
         tree, nodes = LinearTree(stage, node), 0
-        tree.add(OpenBranch(-math.inf, np.packbits(allowed & alive)))
+        tree.add(OpenBranch(-math.inf, np.packbits(allowed)))
         for work in tree.dives():
             yield work._replace(bound=None)
             if (nodes := nodes + (work.bound is not None)) > _LINEAR_NODES:
@@ -170,10 +170,8 @@ def _exchanges(stage: Stage, size: int, rng: np.random.Generator) -> Flags:
 
 def _first(stage: Stage, size: int, rank: Floats) -> Flags:
     """The values of least rank among those that the assignment does not have and that may be worth having."""
-    assert stage.linear_root
-    root, starts = stage.linear_root, stage.part.graph.value_start[:-1]
-    others, chosen = root.alive.copy(), np.zeros(len(rank), bool)
-    others[starts + stage.standing.assignment] = False
+    others, chosen = stage.promising(), np.zeros(len(rank), bool)
+    others[stage.part.graph.value_start[:-1] + stage.standing.assignment] = False
     candidates: Ints = np.flatnonzero(others)
     chosen[candidates[rank[candidates].argsort(kind="stable")[:size]]] = True
     return chosen

@@ -5,6 +5,7 @@ So the walk reaches a solution first, and then keeps crossing the border of the 
 
 import itertools
 import math
+from collections.abc import Generator
 
 import numpy as np
 
@@ -35,36 +36,42 @@ def weighted_annealing(stage: Stage) -> Task:
     """Cool for ever longer, each time from the best assignment."""
     if stage.huge or not (stage.forbids or stage.part.diagrams):
         return
-    walker, standing = Walker(network_like(stage.net, stage.part).part, stage.net.seed + 3), stage.standing
-    part, step = walker.part, max(_usual_step(walker, standing.assignment), COLDEST)
-    walker.penalties[:], general = step, walker.walk(standing.assignment.copy()).origin == NO_SUM
-    slots, arcs = part.graph.edge_start[part.graph.scope_start[[-1, part.table_count]]], part.table_sizes * general
-    per_sweep = 10 * len(part.graph.size) + 2 * len(part.unary) + 4 * len(general)
-    per_sweep += 3 * (slots[0] - slots[1]) + 5 * arcs[part.table_count :].sum()
-    yield Work(STEP / 4 + 1e5 * len(part.diagrams))
-    at_once, reached = 1, [-math.inf] * len(_HOTTEST)
+    weighting, reached = Weighting(stage, 3), [-math.inf] * len(_HOTTEST)
+    yield Work(weighting.setting_up)
     for run in itertools.count():
         # Each temperature in turn, and in between the one that last did best.
         kind = run // 2 % len(reached) if run % 2 else int(np.argmin(reached))
-        assignment, least = standing.assignment.copy(), math.inf
-        temperatures = step * _HOTTEST[kind] * np.geomspace(1, 1 / _COOLING, int(min(50 * 1.25**run, 2**20)))
+        priority = 0.3 if stage.standing.cost < math.inf else 2
+        yield Work(1, priority=priority)
+        reached[kind] = yield from weighting.cool(stage.standing.assignment, _HOTTEST[kind], int(50 * 1.25**run))
+
+
+class Weighting(Walker):
+    """`step` is what changing a variable usually costs, if constraints may be broken for nothing."""
+
+    def __init__(self, stage: Stage, stream: int) -> None:
+        super().__init__(part := network_like(stage.net, stage.part).part, stage.net.seed + stream)
+        self.penalties[:], steps = 0, np.empty(len(self.unary))
+        self.compiled(_steps)(self.graph, walk := self.walk(stage.standing.assignment.copy()), steps)
+        steps = steps[np.isfinite(part.unary) & (steps > 1e-12 * self.penalty) & (steps < self.penalty)]
+        self.penalties[:] = self.step = max(float(np.quantile(steps, 0.25)) if len(steps) else self.penalty, COLDEST)
+        slots = self.graph.edge_start[-1] - self.graph.edge_start[self.graph.scope_start[part.table_count]]
+        arcs = (part.table_sizes * (walk.origin == NO_SUM))[part.table_count :].sum()
+        self._per_sweep = 10 * len(self.graph.size) + 2 * len(part.unary) + 4 * len(walk.origin) + 2 * slots + 6 * arcs
+        self._at_once, self.setting_up = 1, STEP / 4 + 1e5 * len(part.diagrams)
+
+    def cool(self, start: Ints, hottest: float, sweeps: int) -> Generator[Work, None, float]:
+        """Yield the solutions on the way, and return the cost of the best."""
+        assignment, least = start.copy(), math.inf
+        temperatures = self.step * hottest * np.geomspace(1, 1 / _COOLING, min(sweeps, 2**20))
         while len(temperatures):
-            some, temperatures, best = temperatures[:at_once], temperatures[at_once:], assignment.copy()
-            state = part.graph, walker.walk(assignment), walker.unary, best, least, some, walker.gumbel
-            cost, reads = walker.compiled(_sweeps)(*state, 0.2 * step, 30 * walker.penalty, walker.rng.integers(2**32))
-            effort = 50_000 + (len(some) + 2) * per_sweep + READ * reads
-            yield Work(effort, best if cost < least else None, priority=2 if math.isinf(standing.cost) else 0.3)
-            least, at_once = min(least, cost), max(1, int(STEP * len(some) / effort))
-        reached[kind] = least
-
-
-def _usual_step(walker: Walker, assignment: Ints) -> float:
-    """What changing a variable usually costs, if constraints may be broken for nothing."""
-    walker.penalties[:] = 0
-    steps = np.empty(len(walker.unary))
-    walker.compiled(_steps)(walker.graph, walker.walk(assignment.copy()), steps)
-    steps = steps[np.isfinite(walker.part.unary) & (steps > 1e-12 * walker.penalty) & (steps < walker.penalty)]
-    return float(np.quantile(steps, 0.25)) if len(steps) else walker.penalty
+            some, temperatures, best = temperatures[: self._at_once], temperatures[self._at_once :], assignment.copy()
+            state = self.graph, self.walk(assignment), self.unary, best, least, some, self.gumbel
+            cost, reads = self.compiled(_sweeps)(*state, 0.2 * self.step, 30 * self.penalty, self.rng.integers(2**32))
+            effort = 50_000 + (len(some) + 2) * self._per_sweep + READ * reads
+            yield Work(effort, best if cost < least else None)
+            least, self._at_once = min(least, cost), max(1, int(STEP * len(some) / effort))
+        return least
 
 
 @kernel

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ringbound.algorithms.auto.presolve.reduction import of_factors
 from ringbound.engine.algebra.building import of_table
 from ringbound.engine.algebra.diagram import Diagram
-from ringbound.engine.arrays import offsets, row_entries
 from ringbound.engine.factors.table.dense import as_table
-from ringbound.engine.problem.graph import make_graph
 from ringbound.engine.problem.part import Part
 
 _LEAST_ENTRIES = 32  # a smaller table is as quick to read
@@ -32,6 +31,4 @@ def compressed(part: Part) -> Part:
     if not diagrams:
         return part
     order = np.append(np.setdiff1d(np.arange(len(sizes)), list(diagrams)), list(diagrams))
-    scopes = graph.edge_variable[row_entries(graph.scope_start, order)]
-    graph = make_graph(graph.size, offsets(arities[order]), scopes, graph.table_start[order])
-    return replace(part, graph=graph, factor_ids=part.factor_ids[order], diagrams=list(diagrams.values()))
+    return replace(of_factors(part, order), diagrams=list(diagrams.values()))

@@ -87,15 +87,13 @@ def without_fixed_partners(part: Part) -> Reduction:
     heirs, kept, unary = np.where(graph.size[first] == 1, second, first)[gone], np.flatnonzero(~gone), part.unary.copy()
     entries = part.tables[spans(graph.table_start[gone], graph.size[heirs])]
     np.add.at(unary, row_entries(graph.value_start, heirs), entries)
-    scopes = graph.edge_variable[row_entries(graph.scope_start, kept)]
-    smaller = make_graph(graph.size, offsets(arities[kept]), scopes, graph.table_start[kept])
 
     def steps() -> list[Step]:
         pairs = zip(np.flatnonzero(gone).tolist(), part.variable_ids[heirs].tolist(), strict=True)
         return [Move(part.factor_region(factor), Region((heir,))) for factor, heir in pairs]
 
     return Reduction(
-        replace(part, graph=smaller, unary=unary, factor_ids=part.factor_ids[kept]),
+        replace(of_factors(part, kept), unary=unary),
         lift=lambda proof: in_order(steps, proof.steps),
     )
 
@@ -149,6 +147,14 @@ def components(part: Part) -> list[tuple[Ints, Part]]:
         labelled = replace(of_variables(part, variables), factor_ids=np.arange(len(factors)))
         found.append((variables, replace(labelled, graph=own, unary=unary, constant=0.0)))
     return found
+
+
+def of_factors(part: Part, factors: Ints) -> Part:
+    """The part with only these factors, of which the diagrams come last."""
+    graph, diagrams = part.graph, [part.diagrams[f - part.table_count] for f in factors[factors >= part.table_count]]
+    scopes, arities = graph.edge_variable[row_entries(graph.scope_start, factors)], np.diff(graph.scope_start)[factors]
+    graph = make_graph(graph.size, offsets(arities), scopes, graph.table_start[factors])
+    return replace(part, graph=graph, factor_ids=part.factor_ids[factors], diagrams=diagrams)
 
 
 def of_variables(part: Part, variables: Ints) -> Part:

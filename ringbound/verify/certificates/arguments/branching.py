@@ -70,11 +70,7 @@ def _cliques(subproblem: Subproblem, evidence: dict[str, Any]) -> tuple[Ints, In
 
 def _laid_out(subproblem: Subproblem, clique_start: Ints, members: Ints) -> b.BranchTree:
     count, value_start = len(subproblem.sizes), offsets(subproblem.sizes)
-    factors, room = [], 2 * MAX_ARGUED_ENTRIES
-    for scope, table in zip(subproblem.scopes[count:], subproblem.tables[count:], strict=True):
-        factors.append(_as_diagram(scope, table, room))
-        room -= sum(layer.weights.size for layer in factors[-1])
-    factors += subproblem.diagrams
+    factors = as_diagrams(subproblem)
     rows, by_slot, arc, slot, most_states = [], list[Layer](), 0, 0, 1
     for layers in factors:
         first_slot, state = {}, 0
@@ -111,6 +107,15 @@ def _laid_out(subproblem: Subproblem, clique_start: Ints, members: Ints) -> b.Br
 
 def _joined(arrays: list[Ints], dtype: Any) -> Ints:
     return np.concatenate([np.zeros(0, dtype), *arrays], axis=None, dtype=dtype)
+
+
+def as_diagrams(subproblem: Subproblem) -> list[list[Layer]]:
+    """The factors: first the tables, then the diagrams."""
+    count, factors, room = len(subproblem.sizes), [], 2 * MAX_ARGUED_ENTRIES
+    for scope, table in zip(subproblem.scopes[count:], subproblem.tables[count:], strict=True):
+        factors.append(_as_diagram(scope, table, room))
+        room -= sum(layer.weights.size for layer in factors[-1])
+    return factors + subproblem.diagrams
 
 
 def _as_diagram(scope: list[int], table: Ints, room: int) -> list[Layer]:

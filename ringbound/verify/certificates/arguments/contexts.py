@@ -14,7 +14,7 @@ import numpy as np
 
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem.proof import KEY_BITS, MAX_KEY_WORDS
-from ringbound.verify.certificates.arguments.subproblem import FORBIDDEN, LARGEST, Records, Subproblem
+from ringbound.verify.certificates.arguments.subproblem import LARGEST, Records, Subproblem, plus
 from ringbound.verify.certificates.packed import numbers
 from ringbound.verify.certificates.refusals import insist
 
@@ -118,21 +118,17 @@ class _Elimination:
             scope = self.subproblem.scopes[table]
             entries = self.subproblem.tables[table][tuple(field[other] - 1 for other in scope)]
             present = functools.reduce(np.minimum, (field[other] for other in scope if other != variable), np.array(1))
-            total = _sum(total, entries * (present > 0))
+            total = plus(total, entries * (present > 0))
         for child in self.children[variable]:
             theirs = np.zeros((self.words, 1, keys.shape[1]), np.int64)
             for other, word, shift in itertools.islice(self._fields(child), 1, None):
                 theirs[word] += field[other] << shift
             theirs = theirs.repeat(sizes[variable], axis=1)
             theirs[0] += field[variable]  # which comes first in a child's context
-            total = _sum(total, self.messages[child].at(theirs))
+            total = plus(total, self.messages[child].at(theirs))
         return np.asarray(total.min(axis=0))
 
 
 def _hashed(keys: Ints) -> Ints:
     """Two keys with one hash would only lower a message."""
     return np.asarray(functools.reduce(lambda mixed, word: (mixed ^ mixed >> 31) * 0x5851F42D4C957F2D + word, keys))
-
-
-def _sum(one: Ints, other: Ints) -> Ints:
-    return np.where(np.maximum(one, other) == FORBIDDEN, FORBIDDEN, np.minimum(one + other, LARGEST))

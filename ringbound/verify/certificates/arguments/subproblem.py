@@ -19,6 +19,10 @@ LARGEST, FORBIDDEN = 2**60, 2**61  # an allowed entry is lowered to the first, w
 Records = Iterator[list[Ints]]  # batches of columns
 
 
+def plus(one: Ints, other: Ints) -> Ints:
+    return np.where(np.maximum(one, other) == FORBIDDEN, FORBIDDEN, np.minimum(one + other, LARGEST))
+
+
 class Allowance:
     """What is left of the entries that checking a certificate's arguments may read."""
 

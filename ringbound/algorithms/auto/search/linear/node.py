@@ -84,14 +84,14 @@ class LinearNode:
             loads = np.bincount(np.concatenate([np.zeros(0, np.int64), *members]), paid, len(net.unary))
             np.copyto(net.unary, net.part.unary + loads, where=self.alive)
         net.fitted(refresh_holdings)(net.graph, net.unary, net.moved, net.held)
-        return self._bound()
+        return self.bound()
 
     def tighten(self) -> Bound:
         """A sweep, which sees what the linear program does not, such as that a sum takes only some totals."""
         sweep(self.net, fglp)
-        return self._bound()
+        return self.bound()
 
-    def _bound(self) -> Bound:
+    def bound(self) -> Bound:
         bound = dual_bound(self.net)
         if paid := math.fsum(self.multipliers.tolist()):
             size, terms = paid * len(self._starts), len(self.multipliers)

@@ -32,10 +32,10 @@ Stack = tuple[Ints, list[Ints], Floats]  # tables of one shape: their factors, e
 class LinearProgram(Rows):
     """`tuples` is about how many columns the tables need. `cliques` are the rows that no one factor stands for."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: Part, with_cliques: bool = True) -> None:
         super().__init__(part)
         self.cliques, self._clique_rows, self._stacks = list[Ints](), list[int](), list[Stack]()
-        self._conflicts = Conflicts(part) if Conflicts.fits(part) else None
+        self._conflicts = Conflicts(part) if with_cliques and Conflicts.fits(part) else None
         for factors, slots, stack in _stacks(part):
             flat = stack.reshape(len(stack), -1)
             costly = np.where(np.isinf(flat), -np.inf, flat).max(axis=1) > flat.min(axis=1)
@@ -43,6 +43,7 @@ class LinearProgram(Rows):
                 self._conflicts.add(factors, stack, ~costly)
             else:
                 costly |= np.isinf(flat).any(axis=1)
+            self.offset += float(flat[~costly].min(axis=1).sum())
             self._stacks += [(factors[costly], [own[costly] for own in slots], stack[costly])] * bool(costly.any())
         self.tuples = sum(int(np.isfinite(stack).sum()) for _, _, stack in self._stacks)
 
@@ -65,9 +66,11 @@ class LinearProgram(Rows):
                 continue
             arrays = layers.sizes, layers.widths, layers.class_of, layers.targets, layers.weights
             if (key := b"".join(array.tobytes() for array in arrays)) not in clauses:
-                clauses[key], effort = clause_rows(layers), effort + 20_000 * min(diagram.arcs, 5000)
+                clauses[key] = clause_rows(layers)
+                effort += diagram.arcs * (20_000 if clauses[key] else 100)
             if clauses[key]:
                 most, rows, places, signs = clauses[key]
+                self.offset += float(layers.ranges[0].sum())
                 self.tie(self.new_rows(len(most), -np.inf, most)[rows], slots[places], signs)
             elif roomy:
                 self._add_flow(layers, slots)
@@ -89,13 +92,6 @@ class LinearProgram(Rows):
     def multipliers(self, duals: Floats) -> Floats:
         """What each value of each clique pays, and the total gets back once."""
         return np.maximum(-duals[self._clique_rows], 0)
-
-    def add_mixture(self, assignments: Ints, costs: Floats) -> Ints:
-        """The values' shares must be a mixture of these assignments, at these costs. Returns their columns."""
-        columns, rows = self.new_columns(costs), self.new_rows(len(self.part.unary))
-        self.add(rows, np.arange(len(rows)), -1)
-        self.add(rows[self.part.graph.value_start[:-1] + assignments].ravel(), columns.repeat(assignments.shape[1]), 1)
-        return columns
 
     def _add_cliques(self, cliques: Iterable[Ints]) -> None:
         assert self._conflicts
@@ -151,11 +147,31 @@ class LinearProgram(Rows):
         if len(slopes) > _MOST_SEGMENTS:
             some = np.linspace(0, len(slopes), _MOST_SEGMENTS).astype(np.int64)
             totals, slopes = totals[some], np.diff(costs[some]) / np.diff(totals[some])
+        self.offset += float(costs[0])
         row = self.new_rows(1, totals[0] / unit, totals[0 if slopes.any() else -1] / unit)
         self.tie(row, slots[layers.terms != 0], layers.terms[layers.terms != 0] / unit)
         if slopes.any():
             self.add(row, self.new_columns(slopes * unit, np.diff(totals) / unit), -1)
         return True
+
+
+class Mixture:
+    """The shares of some variables' values must be a mixture of some assignments, each a column with its cost."""
+
+    def __init__(self, program: Rows, variables: Ints) -> None:
+        graph, self._program, self._seen = program.part.graph, program, set[bytes]()
+        values = row_entries(graph.value_start, variables)
+        rows = program.new_rows(len(values))
+        program.add(rows, values, -1)
+        program.unbounded[values] = True  # their bounds follow, and would only let the duals stray
+        self._first_rows = rows[offsets(graph.size[variables])[:-1]]
+
+    def add(self, assignment: Ints, cost: float) -> bool:
+        """Returns whether it is new."""
+        if is_new := (key := assignment.tobytes()) not in self._seen:
+            self._program.add(self._first_rows + assignment, self._program.new_columns(np.array([cost])), 1)
+            self._seen.add(key)
+        return is_new
 
 
 def _stacks(part: Part) -> Iterator[Stack]:

@@ -1,23 +1,27 @@
 """A linear program in HiGHS whose first columns are a part's values, and whose duals are amounts to move."""
 
+import math
 from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
 from ringbound.algorithms.auto.work import STEP
-from ringbound.engine.arrays import Flags, Floats, Ints, offsets, row_entries, row_of_entry
+from ringbound.engine.arrays import Flags, Floats, Ints, offsets, row_entries
 from ringbound.engine.clock import Clock
-from ringbound.engine.foreign import interruptible
+from ringbound.engine.foreign import interruptible, run_highs
 from ringbound.engine.problem.part import Part
 
+_DUAL, _PRIMAL = 1, 4  # strategies of HiGHS; each can go on from a basis that one kind of change leaves
+_DEPENDENT_EQUATIONS = 2**10  # a rule of its presolve that can take seconds on flows
 _LARGE = 100_000  # nonzeros; beyond this one call of HiGHS may outlast the wait for a signal
 
 
 class Rows:
     """Rows and columns can be added at any time. A *tie* is a factor's use of a value in a row.
 
-    After `solve`, `weights` has each value's share and `duals` each row's. If no solution is left, there are no weights
+    After `solve`, `weights` has each value's share and `duals` each row's, at that `cost`.
+    If no solution is left, there are no weights
     and the duals are a direction in which the bound rises without end. If HiGHS gives up, there is neither.
     """
 
@@ -28,10 +32,11 @@ class Rows:
         self._highs: Any = None
         self.weights: Floats | None = None
         self.duals: Floats | None = None
+        self.cost, self.unbounded = math.nan, np.zeros(len(part.unary), bool)
         # A Boolean's first value is 1 less its second, which saves a row.
         self._implied, costs = graph.value_start[:-1][graph.size == 2], np.nan_to_num(part.unary, posinf=0)
         costs[self._implied + 1] -= costs[self._implied]
-        costs[self._implied] = 0
+        self.offset, costs[self._implied] = float(part.constant + costs[self._implied].sum()), 0
         self.new_columns(costs)
         others = np.flatnonzero(graph.size != 2)
         self.add(self.new_rows(len(others), 1, 1).repeat(graph.size[others]), row_entries(graph.value_start, others), 1)
@@ -69,17 +74,18 @@ class Rows:
 
     def solve(self, alive: Flags, clock: Clock) -> Generator[float, None, None]:
         """Solve it with only these values left, from the last basis. Yields the effort of each slice of pivots."""
-        is_first, count = self._highs is None, len(alive)
-        highs, low = self._loaded(), np.zeros(count)
+        is_first, count, has_new_columns = self._highs is None, len(alive), bool(self._columns)
+        highs, low = self._loaded(), np.where(self.unbounded & alive, -np.inf, 0)
         low[self._implied + 1], high = ~alive[self._implied], np.where(alive, np.inf, 0)
         high[self._implied + 1], high[self._implied] = alive[self._implied + 1], 0
         highs.changeColsBounds(count, np.arange(count, dtype=np.int32), low, high)
+        highs.setOptionValue("simplex_strategy", _PRIMAL if has_new_columns and not is_first else _DUAL)
         if is_first and self.size > _LARGE / 20:
             yield from self._start_from_presolved(clock)
         status = yield from self._pivots(highs, clock)
         self.weights = self.duals = None
         if status == "kOptimal":
-            solution = highs.getSolution()
+            solution, self.cost = highs.getSolution(), self.offset + highs.getObjectiveValue() * self._unit
             self.duals, self.weights = np.array(solution.row_dual) * self._unit, np.array(solution.col_value[:count])
             self.weights[self._implied] = 1 - self.weights[self._implied + 1]
         elif status == "kInfeasible" and (ray := highs.getDualRay())[1] and ray[2].any():
@@ -92,7 +98,7 @@ class Rows:
         highs.setOptionValue("simplex_iteration_limit", max(200, int(10 * STEP / self.pivot_effort)))
         while True:
             clock.check()
-            interruptible(highs.run) if self.size > _LARGE else highs.run()
+            run_highs(highs) if self.size > _LARGE else highs.run()
             yield STEP / 40 + (4 + max(0, highs.getInfoValue("simplex_iteration_count")[1])) * self.pivot_effort
             if (status := highs.getModelStatus().name) != "kIterationLimit":
                 return str(status)
@@ -100,6 +106,7 @@ class Rows:
     def _start_from_presolved(self, clock: Clock) -> Generator[float, None, None]:
         """Presolving is done apart, since only then can the pivots be taken in slices."""
         whole, reduced = self._highs, _quiet_highs()
+        whole.setOptionValue("presolve_rule_off", _DEPENDENT_EQUATIONS)
         interruptible(whole.presolve)
         yield 1000.0 * self.size
         if (state := whole.getModelPresolveStatus().name) in ("kReduced", "kReducedToEmpty"):
@@ -113,29 +120,30 @@ class Rows:
         """HiGHS, once it has been given all that was added."""
         if self._highs is None:
             self._highs, self._unit = _quiet_highs(), _typical(np.concatenate([costs for costs, _ in self._columns]))
-        highs, none = self._highs, np.zeros(0, np.int32)
+        highs, none = self._highs, np.zeros((3, 0), np.int64)
+        if not self._matrix:
+            return highs
+        rows, columns, entries = map(np.concatenate, zip(none, *self._matrix, strict=True))
+        implied, is_new = np.isin(columns, self._implied), rows >= highs.getNumRow()
+        sides = np.bincount(rows, entries * implied, self.rows)[highs.getNumRow() :]
+        columns, entries = columns + implied, np.where(implied, -entries, entries)
         if self._columns:
             costs, highest = map(np.concatenate, zip(*self._columns, strict=True))
-            costs = np.clip(costs / self._unit, -1e9, 1e9)
-            highs.addCols(len(costs), costs, 0 * costs, highest.astype(float), 0, none, none, np.zeros(0))
+            own = _sparse(columns[~is_new] - highs.getNumCol(), rows[~is_new], entries[~is_new], len(costs))
+            highs.addCols(len(costs), np.clip(costs / self._unit, -1e9, 1e9), 0 * costs, highest.astype(float), *own)
         if self._rows:
             low, high = map(np.concatenate, zip(*self._rows, strict=True))
-            rows, columns, entries = map(np.concatenate, zip(*self._matrix, strict=True))
-            rows, implied = rows - (self.rows - len(low)), np.isin(columns, self._implied)
-            sides = np.bincount(rows, entries * implied, len(low))
-            places, which = np.unique(rows * self.columns + columns + implied, return_inverse=True)
-            entries = np.bincount(which, np.where(implied, -entries, entries)).astype(float)
-            starts = offsets(np.bincount(places // self.columns, minlength=len(low)))[:-1].astype(np.int32)
-            indices = (places % self.columns).astype(np.int32)
-            highs.addRows(len(low), low - sides, high - sides, len(entries), starts, indices, entries)
+            own = _sparse(rows[is_new] - highs.getNumRow(), columns[is_new], entries[is_new], len(low))
+            highs.addRows(len(low), low - sides, high - sides, *own)
         self._columns, self._rows, self._matrix = [], [], []
         return highs
 
-    def rounded(self) -> Ints:
-        """Each variable's value with the largest share."""
-        assert self.weights is not None
-        starts = self.part.graph.value_start
-        return np.asarray(np.lexsort((-self.weights, row_of_entry(starts)))[starts[:-1]] - starts[:-1])
+
+def _sparse(lines: Ints, places: Ints, entries: Floats, count: int) -> tuple[Any, ...]:
+    """So many rows or columns as HiGHS takes them. Entries in one place are added up."""
+    keys, which = np.unique(lines << 32 | places, return_inverse=True)
+    starts = offsets(np.bincount(keys >> 32, minlength=count))[:-1].astype(np.int32)
+    return len(keys), starts, (keys & 2**32 - 1).astype(np.int32), np.bincount(which, entries).astype(float)
 
 
 def _typical(costs: Floats) -> float:

@@ -47,19 +47,33 @@ def linear_search(stage: Stage) -> Task:
         yield from stage.until_spent(program.rows * program.size / 4)
     node = LinearNode(network_like(stage.net, part), program)
     tree = LinearTree(stage, node, Transcript(node, stage.memory / 2) if stage.net.certify else None)
+    spent = 0.0
     for work in tree.root():
+        spent += work.effort
         if not part.diagrams and work.bound is None and _is_outdone(stage):
             return
         offers = work.bound is not None and part is stage.part and not node.multipliers.any()
-        yield work._replace(amounts=node.net.moved.copy() if offers else None, priority=_ROOT_PRIORITY)
+        yield work._replace(
+            amounts=node.net.moved.copy() if offers else None,
+            priority=_share(stage, _ROOT_PRIORITY / (1 + spent / (100 * STEP))),
+        )
     weights = np.zeros(len(node.alive)) if node.weights is None else node.weights
-    stage.linear_root = LinearRoot(node.alive, node.excess(), weights, node.net.moved.copy())
+    amounts = node.net.moved.copy() if part is stage.part else None
+    if node.values_left(node.alive).all():
+        yield Work(node.pass_effort, root=LinearRoot(node.bound(), node.excess(), weights, amounts))
     if part.diagrams or stage.forbids:  # elsewhere the search with EDAC has far cheaper nodes, and as good ones
         for work in tree.dives():
-            yield work._replace(priority=forecast.priority(work.effort, work.bound.cost if work.bound else -math.inf))
+            yield work._replace(
+                priority=_share(stage, forecast.priority(work.effort, work.bound.cost if work.bound else -math.inf))
+            )
             if forecast.is_too_slow and not stage.part.diagrams:
                 return
     yield Work(1, bound=tree.overall(math.inf))
+
+
+def _share(stage: Stage, priority: float) -> float:
+    """Column generation, whose roots have no amounts, solves a tighter program."""
+    return priority / (10 if stage.linear_root and stage.linear_root.amounts is None and stage.part.diagrams else 1)
 
 
 def written(stage: Stage, part: Part) -> Generator[Work, None, LinearProgram | None]:
