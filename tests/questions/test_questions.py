@@ -104,6 +104,7 @@ def test_a_conflict_cut_short_is_still_one_and_says_so(trouble, monkeypatch):
         return None if number < 30 and not trouble else ask(self, chosen)
 
     monkeypatch.setattr(conflict.Conflict, "_conflicts", failing)
+    monkeypatch.setattr(conflict, "overload", lambda *_: None)
     model = colouring(6, 3)
     try:
         answer = explain(model.problem())

@@ -9,16 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from ringbound.algorithms.registry import find_algorithm
-from ringbound.engine.arrays import Ints
+from ringbound.engine.arrays import Ints, offsets
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import Settings, run_locally
 from ringbound.solving.questions.constraints import Constraints
 from ringbound.solving.questions.inquiry import attempt
+from ringbound.solving.questions.neighbours import single_changes
+from ringbound.solving.questions.overloads import overload
 from ringbound.solving.questions.penalties import penalised
 
 _FIRST_ROUNDS = 30  # of `auto`, for one question; a part of a problem can be far harder than the whole
 _FEW = 64  # constraints
+_ROTATIONS = 40  # assignments in a row that show nothing new
 _BREAKOUT_ROUNDS = 200, 400, 800
 
 
@@ -38,45 +41,65 @@ class Conflict:
             np.flatnonzero(constraints.hard | (varying & capped)), apart_from
         ).tolist()
         self.near_miss: Ints | None = None  # the assignment that broke the fewest candidates
-        self._rounds = _FIRST_ROUNDS
+        self._rounds, self._is_overload = _FIRST_ROUNDS, False
 
     @property
     def members(self) -> list[int]:
         return sorted({*self.needed, *self.candidates})
 
-    def decide(self) -> Ints | None:
-        """Look for an assignment that meets the hard constraints, or else for a proof that they conflict."""
+    def decide(self, clock: Clock | None = None) -> Ints | None:
+        """Look for an assignment that meets the hard constraints, or else for a proof that they conflict.
+
+        The quicker ways come first. A `clock` is for this step alone.
+        """
         hard, variables = self.constraints.only(self.candidates, hard=True), self.constraints.variables(self.candidates)
+        clock = clock or self.clock
 
         def whole(values: Ints) -> Ints:
             positions = np.zeros_like(self.constraints.costs.sizes)
             positions[variables] = values
             return positions
 
-        found = attempt(hard, self.clock, 1, "qr+")
+        found = attempt(hard, clock, 1, "qr+")
         self.proved = found.status == "infeasible"
-        if found.positions is None and len(self.candidates) > _FEW:
+        if found.positions is None and not self.proved:
+            with suppress(OutOfTime):
+                self._try_overload(Clock(clock.remaining * 2 / 3))
+        if found.positions is None and not self._is_overload and len(self.candidates) > _FEW:
             fewest = math.inf
             with suppress(OutOfTime):
-                for broken, values in self._try_suspects(hard):
+                for broken, values in self._try_suspects(hard, Clock(clock.remaining / 2)):
                     if not broken:
                         return whole(values)
                     if broken < fewest:
                         fewest, self.near_miss = broken, whole(values)
         if found.positions is None and not self.proved:
-            found = attempt(hard, self.clock)
+            found = attempt(hard, clock)
             self.proved = found.status == "infeasible"
         return None if found.positions is None else whole(found.positions)
 
-    def _try_suspects(self, hard: Problem) -> Iterator[tuple[int, Ints]]:
+    def _try_overload(self, clock: Clock, without: int | None = None) -> bool:
+        """Whether the linear program refutes the members, or all but one. If so, keep only those that it needs."""
+        chosen = [member for member in self.members if member != without]
+        if (guesses := overload(self.constraints.only(chosen, hard=True), clock)) is None:
+            return False
+        self.proved = self._is_overload = True
+        self.candidates = [candidate for candidate in self.candidates if candidate != without]
+        for parts in guesses:
+            fewer = {*self.constraints.of_parts(chosen)[parts].tolist(), *self.needed}
+            if len(fewer) < len(chosen) and overload(self.constraints.only(list(fewer), hard=True), clock) is not None:
+                self.candidates = [candidate for candidate in self.candidates if candidate in fewer]
+                break
+        return True
+
+    def _try_suspects(self, hard: Problem, share: Clock) -> Iterator[tuple[int, Ints]]:
         """Breakout search keeps violating the constraints of a conflict, and a few of those are quick to refute.
 
         Yields the search's assignments, each after the number of parts that it breaks.
         """
-        parts, share = Constraints(hard), Clock(self.clock.remaining / 2)
+        parts = Constraints(hard)
         breakout = find_algorithm("dgls").program({"evaporation": 1, "scope": "table"})
-        blame, owner = np.zeros(len(self.constraints)), self.constraints.of_part
-        owner = owner[np.isin(owner, self.candidates)]
+        blame, owner = np.zeros(len(self.constraints)), self.constraints.of_parts(self.candidates)
         with closing(run_locally(penalised(parts, 1), breakout, Settings(self.clock))) as search:
             for rounds in _BREAKOUT_ROUNDS:
                 for progress in itertools.islice(search, rounds):
@@ -97,6 +120,8 @@ class Conflict:
     def shrink(self) -> None:
         """Go on until the conflict is minimal or time is up. Questions left open are asked again with more effort."""
         try:
+            if self._is_overload:
+                self._leave_out_each()
             while doubtful := self._one_pass():
                 self.candidates = doubtful
                 self.needed = [constraint for constraint in self.needed if constraint not in doubtful]
@@ -104,6 +129,46 @@ class Conflict:
             self.minimal = True
         except OutOfTime:
             pass
+
+    def _leave_out_each(self) -> None:
+        """Most members of an overload are needed, so it takes fewer questions to try without each in turn."""
+        for candidate in list(self.candidates[: 4 * _FEW]):
+            if candidate not in self.candidates:
+                continue
+            self.clock.check()
+            others = [member for member in self.members if member != candidate]
+            found = attempt(self.constraints.only(others, hard=True), self.clock, self._rounds, until_feasible=True)
+            if found.positions is not None:
+                positions = np.zeros_like(self.constraints.costs.sizes)
+                positions[self.constraints.variables(others)] = found.positions
+                self._rotate(positions[self.constraints.variables(self.members)])
+            elif not self._try_overload(self.clock, without=candidate) and found.status == "infeasible":
+                self.candidates.remove(candidate)
+
+    def _rotate(self, values: Ints) -> None:
+        """An assignment that breaks just one member shows it to be needed, and changing one variable may show another.
+
+        That is known as model rotation. The assignment is of the members' variables.
+        """
+        parts, owner = (
+            Constraints(self.constraints.only(self.members, hard=True)),
+            self.constraints.of_parts(self.members),
+        )
+        counting, starts = penalised(parts, 1), offsets(parts.costs.sizes)
+        waiting, seen, patience = [values], {values.tobytes()}, _ROTATIONS
+        while waiting and self.candidates and (patience := patience - 1):
+            self.clock.check()
+            broken = np.isinf(parts.priced(values := waiting.pop()))
+            if len(set(owner[broken])) == 1 and (member := int(owner[broken][0])) in self.candidates:
+                self.needed.append(member)
+                self.candidates.remove(member)
+                patience = _ROTATIONS
+            for slot in np.flatnonzero(single_changes(counting, values) + broken.sum() == 1).tolist():
+                variable, changed = int(starts.searchsorted(slot, "right")) - 1, values.copy()
+                changed[variable] = slot - starts[variable]
+                if changed.tobytes() not in seen:
+                    seen.add(changed.tobytes())
+                    waiting.append(changed)
 
     def _one_pass(self) -> list[int]:
         """The last of the shortest run of candidates that completes a conflict is needed, and those after it are not.
@@ -153,6 +218,8 @@ class Conflict:
         result = attempt(question, self.clock, self._rounds, until_feasible=True)
         if result.status != "unknown":
             return result.status == "infeasible"
+        if not self.capped and overload(question, self.clock) is not None:
+            return True
         if result.stopped != "iteration limit" and (result.stopped == "time limit" or self._rounds > _FIRST_ROUNDS):
             raise OutOfTime  # or more effort would not help
         return None

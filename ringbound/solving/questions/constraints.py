@@ -44,6 +44,10 @@ class Constraints:
     def named(self, constraints: Sequence[int] | Ints) -> list[str]:
         return [self.names[constraint] for constraint in sorted(constraints)]
 
+    def of_parts(self, chosen: Sequence[int]) -> Ints:
+        """The constraint of each table and then each diagram in `only(chosen)`."""
+        return self.of_part[np.isin(self.of_part, chosen)]
+
     def summed(self, by_part: Floats) -> Floats:
         return np.bincount(self.of_part, by_part, len(self)).astype(float)
 

@@ -39,7 +39,10 @@ def explain(
     clock = Clock(Limits.of(time_limit, None, None).seconds)
     values = assignment.assignment if isinstance(assignment, Result) else assignment
     if values is None:
-        return _Search(Constraints(problem), clock).answer()
+        is_refuted = (
+            isinstance(assignment, Result) and assignment.status == "infeasible" and assignment.problem is problem
+        )
+        return _Diagnosis(Constraints(problem), clock, is_refuted).answer()
     if not isinstance(values, Mapping):
         raise UsageError(f"an assignment is a result, or a dictionary from names to values, not {values!r:.40}")
     known = set(problem.variables)
@@ -48,11 +51,11 @@ def explain(
     return _costs(Constraints(problem), problem.positions(values))
 
 
-class _Search:
+class _Diagnosis:
     """Looks for an assignment or a conflict, and keeps what it has if it is interrupted."""
 
-    def __init__(self, constraints: Constraints, clock: Clock) -> None:
-        self.constraints, self.clock = constraints, clock
+    def __init__(self, constraints: Constraints, clock: Clock, is_refuted: bool) -> None:
+        self.constraints, self.clock, self.is_refuted = constraints, clock, is_refuted
         self.positions: Ints | None = None
         self.status = "unknown"
         self.conflict = Conflict(constraints, clock)
@@ -66,24 +69,32 @@ class _Search:
         return self._so_far()
 
     def _search(self) -> None:
-        """The hard constraints come first and alone, because their costs would only slow down a refutation."""
+        """The hard constraints come first and alone, because costs would only slow down a refutation.
+
+        But costs can also lead to a solution, or past a cap. So half the time is kept to run just as `solve` does.
+        """
         constraints, problem = self.constraints, self.constraints.problem
-        if constraints.hard.any():
-            if (start := self.conflict.decide()) is None:
-                if self.conflict.proved:
-                    self.conflict.shrink()
-                return
-            self._take(start, "feasible")
-            problem = replace(problem, initial=start)
+        if problem.initial is not None:
+            self._take(np.maximum(problem.initial, 0), "feasible")
+        if constraints.hard.any() and self.positions is None:
+            has_costs = problem.cap is not None or (constraints.highest > constraints.lowest).any()
+            if (start := self.conflict.decide(Clock(self.clock.remaining / 2) if has_costs else None)) is not None:
+                self._take(start, "feasible")
+                problem = replace(problem, initial=start)
+        if not self.conflict.proved and (self.is_refuted or self._solve(problem) == "infeasible"):
+            self.conflict = Conflict(constraints, self.clock, capped=problem.cap is not None)
+            self.conflict.proved = True
+        if self.conflict.proved:
+            self.conflict.shrink()
+
+    def _solve(self, problem: Problem) -> str:
         try:
             found = attempt(problem, self.clock)
         except Interrupted as interruption:
             self._take(interruption.result.positions, interruption.result.status)
             raise
         self._take(found.positions, found.status)
-        if found.status == "infeasible":
-            self.conflict = Conflict(constraints, self.clock, capped=True)
-            self.conflict.shrink()
+        return found.status
 
     def _take(self, positions: Ints | None, status: str) -> None:
         if positions is not None and math.isfinite(self.constraints.problem.evaluate(positions)):

@@ -1,5 +1,6 @@
 """Cliques of values that exclude each other, of which at most one is taken. A set of values is an integer's bits."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -9,6 +10,8 @@ from ringbound.engine.arrays import Flags, Floats, Ints, row_of_entry
 from ringbound.engine.problem.part import Part
 
 _MOST_VALUES = 2**15  # the bits take their square
+_SEEDS, _GROUPS = 64, 4  # variables to grow crowded groups from, and groups kept
+_CROWDED = 0.4  # a group's load: 1/2 for an all-different with no value to spare, nearer 1 for long tasks that just fit
 _NOISE = 1e-3  # of a share, or of a violation
 
 
@@ -44,18 +47,35 @@ class Conflicts:
         return np.asarray(graph.edge_start[graph.scope_start[factor] + is_second] + clique - graph.value_start[owners])
 
     def cover(self) -> Iterator[Ints]:
-        """Maximal cliques, each grown along pairs that no earlier one holds."""
-        uncovered = self._rows(np.hstack(self._to_cover))
-        for value in range(len(uncovered)):
-            while uncovered[value]:
-                members, bits, candidates, wanted = [value], 1 << value, self._excluded[value], uncovered[value]
-                while candidates:
-                    members.append(joining := ((candidates & wanted) or candidates).bit_length() - 1)
-                    bits, candidates = bits | 1 << joining, candidates & self._excluded[joining]
-                    wanted |= uncovered[joining]
-                for member in members:
-                    uncovered[member] &= ~bits
-                yield np.sort(members)
+        """Maximal cliques, each grown along pairs that no earlier one holds.
+
+        A crowded group of variables first gets a cover of its own, since only that shows whether it is overloaded.
+        """
+        pairs, starts, seen = np.hstack(self._to_cover), self._graph.value_start.tolist(), set[int]()
+        uncovered, everything = self._rows(pairs), (1 << len(self._owner)) - 1
+        given = list(uncovered)
+        for group in [*_crowded_groups(self._owner[pairs], np.bincount(self._owner, self._allowed)), None]:
+            inside, left = everything, dict(enumerate(uncovered)) if group is None else {}
+            if group:
+                inside = sum((1 << starts[variable + 1]) - (1 << starts[variable]) for variable in group)
+                left = {
+                    v: given[v] & inside for variable in group for v in range(starts[variable], starts[variable + 1])
+                }
+            for value in left:
+                while left[value]:
+                    members, bits, candidates, wanted = [value], 1 << value, self._excluded[value], left[value]
+                    while candidates:
+                        joining = ((candidates & wanted) or (candidates & inside) or candidates).bit_length() - 1
+                        members.append(joining)
+                        bits, candidates = bits | 1 << joining, candidates & self._excluded[joining]
+                        wanted |= left.get(joining, 0)
+                    for member in members:
+                        uncovered[member] &= ~bits
+                        if member in left:
+                            left[member] &= ~bits
+                    if bits not in seen:
+                        seen.add(bits)
+                        yield np.sort(members)
 
     def violated(self, weights: Floats) -> tuple[list[Ints], float]:
         """Maximal cliques whose shares add up to over 1, grown from each value by falling share; and the effort."""
@@ -93,3 +113,24 @@ class Conflicts:
         )
         np.bitwise_or.at(bits, (ones, others >> 3), (1 << (others & 7)).astype(np.uint8))
         return [int.from_bytes(row.tobytes(), "little") for row in bits]
+
+
+def _crowded_groups(pairs: Ints, sizes: Floats) -> list[list[int]]:
+    """A few cliques of variables whose tables forbid the largest shares, such as one person's meetings.
+
+    `pairs` has the two variables of each forbidden pair of values, and `sizes` how many values each has left.
+    """
+    keys, counts = np.unique(pairs[0] * len(sizes) + pairs[1], return_counts=True)
+    (ones, others), shares = np.divmod(keys, len(sizes)), defaultdict[int, dict[int, float]](dict)
+    for one, other, share in zip(ones.tolist(), others.tolist(), counts / sizes[ones] / sizes[others], strict=True):
+        shares[one][other] = shares[other][one] = float(share)
+    loads = dict[tuple[int, ...], float]()
+    for seed in sorted(shares, key=lambda variable: -sum(shares[variable].values()))[:_SEEDS]:
+        members, candidates, total = [seed], shares[seed], 0.0
+        while candidates:
+            members.append(joining := max(candidates, key=candidates.__getitem__))
+            total, own = total + candidates[joining], shares[joining]
+            candidates = {other: share + own[other] for other, share in candidates.items() if other in own}
+        loads[tuple(sorted(members))] = total / (len(members) - 1)
+    crowded = [list(group) for group in sorted(loads, key=lambda group: -loads[group]) if loads[group] > _CROWDED]
+    return [group for group in crowded if len(group) > 2][:_GROUPS]
