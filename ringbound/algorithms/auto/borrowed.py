@@ -1,29 +1,12 @@
 """Two of the library's own algorithms as methods, since each is the best there is on some problems."""
 
 import itertools
-import math
-from dataclasses import replace
 
 from ringbound.algorithms.auto.work import STEP, Stage, Task, Work, network_like
-from ringbound.algorithms.message_passing.max_sum import max_sum
 from ringbound.algorithms.rules import fglp
 from ringbound.engine.patterns.decoding import choose_in_turn, colour_stages
 from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import dual_bound
-
-_FIRST_RUN = 250  # iterations; heavily damped messages need about as many to settle
-
-
-def max_sum_sweeps(stage: Stage) -> Task:
-    """Runs of damped Max-Sum, each twice as long as the last and with other ties, and every other one split."""
-    effort = 1.5 * stage.sweep_effort
-    for number in () if stage.huge else itertools.count():
-        net = replace(network_like(stage.net, stage.part), seed=stage.net.seed + number)
-        least = math.inf
-        for progress in itertools.islice(max_sum(net, split=1 + number % 2), _FIRST_RUN * 2 ** (number // 2)):
-            assert progress.cost is not None
-            yield Work(effort, progress.assignment if progress.cost < least else None)
-            least = min(least, progress.cost)
 
 
 def fglp_sweeps(stage: Stage) -> Task:

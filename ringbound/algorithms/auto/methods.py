@@ -3,7 +3,7 @@
 A method that waits long costs an easy problem nothing, not even the compiling of its kernels.
 """
 
-from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
+from ringbound.algorithms.auto.borrowed import fglp_sweeps
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
 from ringbound.algorithms.auto.bounds.cliques import clique_cuts
 from ringbound.algorithms.auto.bounds.eliminating import elimination
@@ -56,5 +56,4 @@ METHODS = (
     Method(searched_neighbourhoods, for_bound=False, priority=0.15, wait=_LATE),
     Method(reinforced_max_sum, for_bound=False, priority=0.1, wait=_LATE),
     Method(reinforced_max_sum, for_bound=False, priority=1, takes=Takes.DIAGRAMS),
-    Method(max_sum_sweeps, for_bound=False, priority=0.08, wait=_LATE),
 )

@@ -11,13 +11,14 @@ from auto_cases import dense, driven, followed, judged, network, searched, stage
 from oracle import all_totals, assert_sound, optimum, small_problem
 
 from ringbound import Problem, solve
-from ringbound.algorithms.auto.borrowed import fglp_sweeps, max_sum_sweeps
+from ringbound.algorithms.auto.borrowed import fglp_sweeps
 from ringbound.algorithms.auto.bounds.ascent import Ascent, dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
 from ringbound.algorithms.auto.improve.annealing import Annealer, annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import eliminated_neighbourhoods, searched_neighbourhoods
+from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.presolve.dominance import without_dominated_values
 from ringbound.algorithms.auto.presolve.pruning import Pruning
@@ -273,7 +274,7 @@ def test_max_sum_solves_a_tree():
     rng = np.random.default_rng(0)
     problem = Problem.from_tables([3] * 7, [((v // 2, v + 1), rng.integers(100, size=(3, 3))) for v in range(6)])
     stage = staged(problem)
-    followed(stage, max_sum_sweeps(stage), 100)
+    followed(stage, reinforced_max_sum(stage), 100)
     assert problem.evaluate(stage.standing.assignment) == optimum(problem)
 
 

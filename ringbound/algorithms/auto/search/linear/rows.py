@@ -79,7 +79,7 @@ class Rows:
         low[self._implied + 1], high = ~alive[self._implied], np.where(alive, np.inf, 0)
         high[self._implied + 1], high[self._implied] = alive[self._implied + 1], 0
         highs.changeColsBounds(count, np.arange(count, dtype=np.int32), low, high)
-        highs.setOptionValue("simplex_strategy", _PRIMAL if has_new_columns and not is_first else _DUAL)
+        highs.setOptionValue("simplex_strategy", _PRIMAL if has_new_columns and self.weights is not None else _DUAL)
         if is_first and self.size > _LARGE / 20:
             yield from self._start_from_presolved(clock)
         status = yield from self._pivots(highs, clock)
