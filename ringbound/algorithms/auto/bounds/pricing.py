@@ -32,13 +32,15 @@ from ringbound.engine.problem.proof import Argument, Step
 
 _SMOOTHING = 0.6  # the best amounts' share in the next ones, without which the program's duals swing wildly
 _MOST_STATES = 1500  # of a block in the core, so that a sweep over it stays quick
+_WORTH_JOINING = 0.3  # the blocks' share of all factors, by size, under which the plain program says as much
 _PRIORITY = 6  # it shows little gain before its end, and then has the best bound there is
 
 
 def column_generation(stage: Stage) -> Task:
     """The bound, and then ever longer searches of cores."""
     found = yield from blocks(stage.part)
-    if not found:
+    sizes = stage.part.table_sizes
+    if sum(sizes[block.factors].sum() for block in found) < _WORTH_JOINING * sizes.sum():
         return
     master = _Master(stage, found)
     if master.program.tuples > MOST_COLUMNS or not math.isfinite(master.opening.cost):
