@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ringbound.agents.network.runtime import Processes as Processes
     from ringbound.agents.simulator.runtime import Simulator as Simulator
     from ringbound.agents.team.member import Member as Member
+    from ringbound.agents.team.pieces import check_pieces as check_pieces
     from ringbound.algorithms.inference import infer as infer
     from ringbound.engine.algebra.elimination import eliminate as eliminate
     from ringbound.engine.algebra.factor import Factor as Factor
@@ -50,6 +51,7 @@ _EXPORTS = {
     "agents.dask.runtime": ["Dask"],
     "agents.network.runtime": ["Processes"],
     "agents.simulator.runtime": ["Simulator"],
+    "agents.team.pieces": ["check_pieces"],
     "algorithms.inference": ["infer"],
     "engine.algebra.elimination": ["eliminate"],
     "engine.algebra.factor": ["Factor"],

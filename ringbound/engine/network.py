@@ -65,6 +65,7 @@ class Network:
         self.earlier_cuts: CutAmounts | None = None
         self.removals = Proof()
         self.removal_rounds = 0
+        self.in_pieces = False  # whether a host's proof is to be checked alone, with the steps across its border
         self.sweeps = 0
         self.resumed = False  # whether `moved` started with an earlier run's amounts
         self.replicated: str | None = None  # user's code that several hosts have run on copies of the same amounts

@@ -4,9 +4,15 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 
 from ringbound.report.text import number, table
 from ringbound.verify.certificates import Verdict
+from ringbound.verify.certificates.pieces.share import ShareVerdict
 
 
-def summary(verdict: Verdict) -> str:
+def summary(verdict: Verdict | ShareVerdict) -> str:
+    if isinstance(verdict, ShareVerdict):
+        rows = [("piece", "valid" if verdict.valid else "NOT VALID"), ("agent", verdict.agent)]
+        if verdict.valid:
+            rows += [("share", share_text(verdict)), ("conditions", f"{verdict.conditions:,}")]
+        return table(rows)
     rows = [("certificate", "valid" if verdict.valid else "NOT VALID"), ("proved", statement(verdict))]
     shown = {}
     if verdict.exact_value is not None:
@@ -21,6 +27,12 @@ def summary(verdict: Verdict) -> str:
         if (exact := verdict.as_dict().get(f"exact_{key}")) not in (None, text.replace(",", "")):
             rows.append((f"exact {key}", exact))
     return table(rows)
+
+
+def share_text(verdict: ShareVerdict) -> str:
+    if verdict.exact_share is None:
+        return "infinite: under its conditions, no assignment is left"
+    return _rounded(verdict.exact_share, ROUND_FLOOR if verdict.sense == "min" else ROUND_CEILING)
 
 
 def statement(verdict: Verdict) -> str:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from ringbound.agents.network.addresses import Address
 from ringbound.agents.network.folder import Folder, Neighbour, fitted_to
-from ringbound.agents.network.keys import parse_key, read_secret, write_keys
+from ringbound.agents.network.keys import new_secret, parse_key, read_secret, write_keys
 from ringbound.agents.network.local_problem import Places, constraint_names, fingerprint
 from ringbound.engine import interrupts
 from ringbound.engine.files import naming
@@ -32,8 +32,11 @@ AGENT_FILE = "agent.yaml"
 _UNFIT_FOR_A_FOLDER = r'^[.-]|[ .]$|[/\\:*?"<>|]|(?<=^.{60}).+|(?i:^(?=(con|prn|aux|nul|com\d|lpt\d) *(\.|$)))'
 
 
-def read_folder(path: FilePath, problem: Problem | None = None, edited: bool = False) -> Folder:
-    """With a `problem`, the folder need not hold one. `edited` is as for `fitted_to`."""
+def read_folder(path: FilePath, problem: Problem | None = None, edited: bool = False, keyless: bool = False) -> Folder:
+    """With a `problem`, the folder need not hold one. `edited` is as for `fitted_to`.
+
+    One who only checks its proof reads it `keyless`, and gets a secret key that is of no use.
+    """
     root = _root(Path(path) / AGENT_FILE)
     if any(name == "version" and node.word != str(VERSION) for name, _, node in root.pairs("an agent")):
         raise root.error(f"this Ringbound reads folders of version {VERSION} only")
@@ -47,7 +50,10 @@ def read_folder(path: FilePath, problem: Problem | None = None, edited: bool = F
     if "cap" in fields:
         with fields["cap"].blamed("cap"):
             problem = replace(problem, cap=_number(fields["cap"]))
-    places, secret = _places(fields["places"]) if "places" in fields else Places(), read_secret(Path(path))
+    places, secret = (
+        _places(fields["places"]) if "places" in fields else Places(),
+        new_secret() if keyless else read_secret(Path(path)),
+    )
     with root.source.at(None):
         return Folder(name, address, secret, neighbours, problem, places)
 

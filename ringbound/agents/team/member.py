@@ -20,6 +20,7 @@ from ringbound.agents.network.session import Session
 from ringbound.agents.network.storage import read_folder
 from ringbound.agents.team.driver import TeamDriver
 from ringbound.agents.team.live import LiveAgent, LiveResult
+from ringbound.agents.team.pieces import PieceKeeper, require_certifiable
 from ringbound.agents.team.task import TeamTask
 from ringbound.agents.team.warm_start import KeptAmounts
 from ringbound.engine.driver import Limits
@@ -29,6 +30,7 @@ from ringbound.engine.rules.definition import Rule
 from ringbound.errors import InputError, UsageError
 from ringbound.modelling import Model
 from ringbound.semiring import Semiring
+from ringbound.verify.certificates.pieces.share import ShareVerdict
 
 DEFAULT_WAIT = 600.0
 _STOPS: dict[Cause, Stop] = {
@@ -70,6 +72,7 @@ class Member:
         self._last: Mapping[str, Hashable] = {}
         self._amounts: KeptAmounts | None = None
         self._session: Session | None = None
+        self._certified: tuple[PieceKeeper, Result] | None = None
         self._live: LiveAgent | None = None
         self._semiring: Semiring | str | None = None
 
@@ -99,6 +102,7 @@ class Member:
         threads: int = 1,
         semiring: Semiring | str | None = None,
         planning: str = "distributed",
+        certify: bool = False,
         watch: Callable[[Point], None] = lambda _: None,
     ) -> Result:
         """Solve with the team, starting from the last answer. The arguments are as for `ringbound.solve`.
@@ -113,12 +117,18 @@ class Member:
         task = TeamTask.of(folder.problem, algorithm, parameters, limits, seed, threads, planning)
         chosen, terms = task.algorithm, task.terms
         driver: TeamDriver | None = None
+        keeper, self._certified = None, None
+        if certify:
+            terms = {**terms, "certificate": "one"}
 
         def work(link: EventLink) -> None:
-            nonlocal driver
+            nonlocal driver, keeper
             meet(link, folder, terms)
+            if certify:
+                require_certifiable(folder.local, chosen)
             share = assemble(link, folder.local, expand=not chosen.wide)
             driver = TeamDriver(link, share, task, watch)
+            keeper = PieceKeeper(link, folder.local, share, driver.net, chosen) if certify else None
             driver.hold_to_start(bool(self._last) and task.parameters.get("best") is not False)
             driver.drive(self._amounts)
 
@@ -127,12 +137,20 @@ class Member:
         if reason.cause == Cause.REFUSED:
             raise session.refusal or UsageError(reason.text)
         nothing = Result(folder.problem, chosen.name, "unknown", None, None, None, 0, 0.0)
-        result = _own(folder, driver.agreed(session.settled, reason) if driver else nothing, reason)
+        agreed = driver.agreed(session.settled, reason) if driver else nothing
+        self._certified, result = keeper and (keeper, agreed), _own(folder, agreed, reason)
         result = replace(result, notes=(*notes, *folder.notes, *result.notes))
         self._last, self._amounts = result.assignment or self._last, (driver and driver.amounts) or self._amounts
         if session.interrupted:
             raise Interrupted(result)
         return result
+
+    def write_certificate(self, path: str | os.PathLike[str]) -> ShareVerdict:
+        """Write this agent's piece of the team's proof, and return its share. All agents solve with `certify` first."""
+        if self._certified is None:
+            raise UsageError(f"agent {self.name} has no piece of a proof: its team has not solved with certify=True")
+        keeper, result = self._certified
+        return keeper.write(result, path)
 
     def stop(self) -> None:
         """From another thread, make the whole team end its present solve with the best so far."""
@@ -231,6 +249,7 @@ def _own(folder: Folder, result: Result, reason: Reason) -> Result:
         result,
         problem=in_units(restricted(problem, own, private, constraint_names(problem)), result.problem.units),
         positions=None if result.positions is None else result.positions[[index[problem.variables[v]] for v in own]],
+        proof=None,  # it is about the team's problem
         stopped=_STOPS.get(reason.cause, result.stopped),
         notes=(*result.notes, *filter(None, [reason.text])),
     )

@@ -30,7 +30,7 @@ class Proofs:
         self._exact = elimination_proof(net, plan.tree) if exact else None
 
     def at(self, r: int) -> Proof | None:
-        if not self._net.certify:
+        if not self._net.certify or self._net.in_pieces:
             return None
         proof = self._exact
         for arity in range(min(r, self._plan.tree.width), 0, -1):

@@ -28,7 +28,17 @@ from ringbound.engine.patterns.exchange import share, swap
 from ringbound.engine.patterns.relay import deliver
 from ringbound.engine.patterns.totals import own_cost
 from ringbound.engine.problem.bounds import Bound
-from ringbound.engine.problem.proof import CLUSTERS_PER_LEADER, TREE, Move, Proof, Region, Step, Unique, cluster_key
+from ringbound.engine.problem.proof import (
+    CLUSTERS_PER_LEADER,
+    TREE,
+    Move,
+    Proof,
+    Region,
+    Remove,
+    Step,
+    Unique,
+    cluster_key,
+)
 from ringbound.engine.runtime import Progress
 
 RADIUS = 8  # hops between two variables of one table
@@ -216,6 +226,11 @@ class Elimination:
     ) -> Iterator[tuple[tuple[int, ...], Step]]:
         """Within a host the checker marginalizes for itself. An amount that crosses a border is spelt out."""
         part, about = self.net.part, dict(zip(self._ids, self._near, strict=True))
+        if self.net.in_pieces:  # a piece is checked alone, and must be told which values other hosts' variables lost
+            known = about | {other: near for b in self._buckets.values() for other, near in b.neighbours.items()}
+            for name in sorted(known.keys() - set(part.own_ids.tolist())):
+                if len(lost := np.setdiff1d(np.arange(known[name].size), known[name].alive)):
+                    yield (TREE, 2, -1, name), Remove(Region((name,)), lost)
         for factor_id, turn, name, others in takers:
             factor = int(part.factor_ids.searchsorted(factor_id))
             inside = name in self._buckets and part.owned[part.scope(factor)[0]]
@@ -242,4 +257,4 @@ def _region(variable: int, others: list[int]) -> Region:
 def _over_whole_domains(table: Factor, about: dict[int, _Neighbour]) -> Floats:
     whole = np.zeros([about[variable].size for variable in table.scope])
     whole[np.ix_(*(about[variable].alive for variable in table.scope))] = table.table
-    return whole.ravel()
+    return whole  # its shape tells a piece of the proof how many values far variables have

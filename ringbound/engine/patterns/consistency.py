@@ -14,7 +14,7 @@ from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.exchange import share
 from ringbound.engine.problem.graph import Graph
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import REMOVALS, Proof, Remove, Step
+from ringbound.engine.problem.proof import REMOVALS, Proof, Region, Remove, Step
 
 _DIAGRAMS = 2  # beside 1 for forbidden tuples
 
@@ -40,6 +40,9 @@ def propagate(net: Network) -> None:
     while True:
         alive = net.unary != zero
         share(net, "removed", alive, "variable vector")
+        if net.in_pieces:
+            lost = ~alive & (net.unary != zero)
+            net.removals += Proof((functools.partial(_told_steps, net.part, lost, net.removal_rounds),))
         net.unary[~alive] = net.held[~alive] = zero
         removed = ~alive[row_entries(graph.value_start, graph.edge_variable)]
         newly = reduce_rows(np.logical_or, removed & (net.moved != zero), graph.edge_start, False)
@@ -65,6 +68,13 @@ def free_variables(net: Network) -> tuple[Flags, Ints]:
     value = np.arange(len(alive)) - np.repeat(graph.value_start[:-1], graph.size)
     first = reduce_rows(np.minimum, np.where(alive, value, np.repeat(graph.size - 1, graph.size)), graph.value_start, 0)
     return reduce_rows(np.add, alive.astype(np.int64), graph.value_start, 0) > 1, first
+
+
+def _told_steps(part: Part, lost: Flags, round_number: int) -> Iterator[tuple[tuple[int, ...], Step]]:
+    """The ghosts' values that their hosts have removed, for reasons that only those know."""
+    for variable in np.flatnonzero(reduce_rows(np.logical_or, lost, part.graph.value_start, False)).tolist():
+        values = np.flatnonzero(lost[slice(*part.graph.value_start[variable : variable + 2])])
+        yield (REMOVALS, round_number, 1), Remove(Region((int(part.variable_ids[variable]),)), values)
 
 
 def _removal_steps(part: Part, log: Ints, round_number: int) -> Iterator[tuple[tuple[int, ...], Step]]:

@@ -101,8 +101,13 @@ def _pass_up(net: Network, relaxation: Relaxation, message: Formula, moved: Floa
     send, sizes = visiting(net, send_up, _sent_up, message, children, moved=moved, role=relaxation.role), list[float]()
     divides = net.semiring.divide is not None
     visit(net, relaxation.upwards, lambda some: sizes.append(send(some, net.unary, optima, divides)), "belief", moved)
-    steps = Proof((functools.partial(_tree_steps, net.part, relaxation.forest, relaxation.own_kept_edges),))
-    bound = total_bound(net, optima, moved, relaxation.own_cut_edges, then=steps, more=sum(sizes))
+    edges, sent = (
+        (np.flatnonzero(~relaxation.cut), moved.copy()) if net.in_pieces else (relaxation.own_kept_edges, None)
+    )
+    steps = Proof((functools.partial(_tree_steps, net.part, relaxation.forest, edges, sent),))
+    bound = total_bound(
+        net, optima, moved, relaxation.own_cut_edges, then=steps, more=sum(sizes), moving=relaxation.cut
+    )
     return Solved(relaxation, bound, moved)
 
 
@@ -162,8 +167,10 @@ def decode_forest(net: Network, solved: Solved, conditioned: bool = False) -> In
     return mended(net, choose_in_turn(net, relaxation.downwards(), moved=solved.moved, role=relaxation.role))
 
 
-def _tree_steps(part: Part, forest: Forest, edges: Ints) -> Iterator[tuple[tuple[int, ...], Step]]:
+def _tree_steps(part: Part, forest: Forest, edges: Ints, sent: Floats | None) -> Iterator[tuple[tuple[int, ...], Step]]:
+    """The checker works the messages out, unless they are given as `sent`: one host alone cannot."""
     for edge in edges.tolist():
         variable, factor = part.edge_regions(edge)
         depth, upwards = int(forest.depth[part.graph.edge_variable[edge]]), bool(forest.role[edge] == TO_PARENT)
-        yield (TREE, -depth, upwards), Move(variable, factor) if upwards else Move(factor, variable)
+        amount = None if sent is None else part.edge_vector(sent, edge).table
+        yield (TREE, -depth, upwards), Move(variable, factor, amount) if upwards else Move(factor, variable)

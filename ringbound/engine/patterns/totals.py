@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Floats, Ints
+from ringbound.engine.arrays import Array, Flags, Floats, Ints
 from ringbound.engine.factors.holdings import site_optima
 from ringbound.engine.factors.pricing import assignment_cost
 from ringbound.engine.jit.sums import Sum, add, amounts_size, combined, precise_sum, rounded
@@ -113,11 +113,13 @@ def total_bound(
     chained: bool = True,
     then: Proof | None = None,
     more: float = 0.0,
+    moving: Flags | None = None,
 ) -> Bound:
     """The bound whose terms on this host are `minima` and the clusters' minima.
 
     They were reached on the network's tables, by moving the amounts on own `edges` and taking the steps `then`, which
     move amounts of the size `more`. It raises `CopiesDiffer` unless all hosts agree on the network's amounts.
+    A proof in pieces also has the ghosts' amounts: on all their edges, or on those that are `moving`.
     """
     clusters, proof, cost = net.clusters, None, _with_constant(net, combined.over(net.semiring)(minima))
     size: Sum = net.fitted(amounts_size)(net.graph.edge_start, edges, moved) if net.semiring.divide else (0.0, 0.0)
@@ -125,6 +127,9 @@ def total_bound(
     if clusters:
         cost, size = add(*cost, clusters.minimum), add(*size, clusters.size)
     if net.certify:
+        if net.in_pieces:
+            ghosts = ~net.part.owned[net.graph.edge_variable]
+            edges = np.append(edges, np.flatnonzero(ghosts if moving is None else ghosts & moving))
         proof = net.removals + Proof((functools.partial(_amount_steps, net.part, moved.copy(), edges),))
         proof += (clusters.proof() if clusters else Proof()) + (then or Proof())
     whole_cost, whole_size = (_checked if net.replicated else _joined)(net, "bound", net.semiring, cost, size)

@@ -42,8 +42,11 @@ def cliques_checkable(net: Network, cliques: JoinTree) -> bool:
 
 
 def elimination_proof(net: Network, tree: JunctionTree) -> Proof:
-    """The steps of exact elimination, which prove the optimum. They are left out unless the run certifies."""
-    if not net.certify:
+    """The steps of exact elimination, which prove the optimum. They are left out unless the run certifies.
+
+    A proof in pieces does without them too, since they do not state the amounts that cross a border.
+    """
+    if not net.certify or net.in_pieces:
         return Proof()
     with net.link.setting_up():
         parents = pass_down(net, tree, "scope", _scopes_for_children)

@@ -38,7 +38,7 @@ class Region(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Move an amount, a flat table over the variables that both regions have, from `source` to `target`.
+    """Move an amount, a table over the variables that both regions have, from `source` to `target`.
 
     Without an amount, the source's whole min-marginal moves. An infinite entry forbids those tuples in the target, and
     is allowed only where the source has no allowed tuple.
@@ -120,6 +120,10 @@ def cluster_key(leader: int, number: int) -> int:
     return VARIABLE - 1 - (leader * CLUSTERS_PER_LEADER + number)
 
 
+def cluster_leader(key: int) -> int:
+    return (VARIABLE - 1 - key) // CLUSTERS_PER_LEADER
+
+
 @dataclass(frozen=True)
 class Proof:
     """Steps that are only spelt out when asked for. Each block yields (key, step) pairs, and the keys give the order.
@@ -135,7 +139,10 @@ class Proof:
         return Proof(self.blocks + other.blocks, self.expanded or other.expanded)
 
     def steps(self) -> list[Step]:
+        return [step for _, step in self.keyed_steps()]
+
+    def keyed_steps(self) -> list[tuple[tuple[int, ...], Step]]:
         pairs = sorted((pair for block in self.blocks for pair in block()), key=lambda pair: pair[0])
         return [
-            step for k, (key, step) in enumerate(pairs) if not (k and type(key) is Unique and key == pairs[k - 1][0])
+            pair for k, pair in enumerate(pairs) if not (k and type(pair[0]) is Unique and pair[0] == pairs[k - 1][0])
         ]

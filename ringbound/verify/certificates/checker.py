@@ -3,7 +3,7 @@
 import math
 import os
 from collections import deque
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -21,6 +21,7 @@ from ringbound.verify.certificates.costs import ExactCosts
 from ringbound.verify.certificates.document import Certificate, OtherLayout, fingerprint, read, streamed
 from ringbound.verify.certificates.layout import Layout
 from ringbound.verify.certificates.refusals import Damaged, Refuted, insist
+from ringbound.verify.certificates.regions import Regions
 from ringbound.verify.certificates.replay import lower_bound
 from ringbound.verify.certificates.shapes import require_fit
 
@@ -114,26 +115,28 @@ def with_terms(verdict: Verdict, plan: Plan | None) -> Verdict:
     return replace(verdict, plan=kept, switch_cost=plan.switch_cost, max_changes=plan.max_changes)
 
 
-def proved(costs: ExactCosts, certificate: Certificate) -> Verdict:
-    """What follows from the assignment and the steps. The claims play no part."""
+def proved(costs: ExactCosts, certificate: Certificate, start: Callable[..., Regions] = Regions) -> Verdict:
+    """What follows from the assignment and the steps, on the regions that `start` makes. The claims play no part."""
     layout = Layout(costs.problem, certificate.expanded)
     entries, sense = require_fit(certificate, costs.problem, layout), costs.problem.sense
     if certificate.assignment is None:
-        least = lower_bound(costs, layout, certificate, entries, costs.ceiling)
+        least = lower_bound(costs, layout, certificate, entries, costs.ceiling, start)
         if least == costs.ceiling:
             return Verdict(True, sense, "infeasible")
         return _with_bound(Verdict(True, sense), costs, max(least, costs.floor))
     cost = costs.total(certificate.assignment)
     if cost is None or not costs.beats_the_cap(cost):
         raise Refuted("the assignment " + ("uses a forbidden tuple" if cost is None else "does not beat the cap"))
-    least, value = lower_bound(costs, layout, certificate, entries, cost), costs.sign * cost
+    least, value = lower_bound(costs, layout, certificate, entries, cost, start), costs.sign * cost
     least = max(least, costs.floor)
     closed = cost - least <= (0 if costs.decimal else TOLERANCE * max(abs(cost), min(Fraction(1), costs.largest)))
     gap = float(cost - least)
     if costs.sign * costs.cost(gap) < cost - least:
         gap = math.nextafter(gap, math.inf)
     status: Status = "optimal" if closed else "feasible"
-    return _with_bound(Verdict(True, sense, status, float(value), gap=gap, exact_value=_decimal(value)), costs, least)
+    return _with_bound(
+        Verdict(True, sense, status, float(value), gap=gap, exact_value=exact_decimal(value)), costs, least
+    )
 
 
 def _with_bound(verdict: Verdict, costs: ExactCosts, least: Fraction) -> Verdict:
@@ -141,10 +144,10 @@ def _with_bound(verdict: Verdict, costs: ExactCosts, least: Fraction) -> Verdict
     bound = float(costs.sign * least)
     if costs.cost(bound) > least:
         bound = math.nextafter(bound, -costs.sign * math.inf)
-    return replace(verdict, bound=bound, exact_bound=_decimal(costs.sign * least))
+    return replace(verdict, bound=bound, exact_bound=exact_decimal(costs.sign * least))
 
 
-def _decimal(total: Fraction) -> Decimal:
+def exact_decimal(total: Fraction) -> Decimal:
     """A sum of decimals or doubles ends after finitely many digits, and this allows for all of them."""
     digits = total.numerator.bit_length() + total.denominator.bit_length()
     return Context(prec=digits).divide(total.numerator, total.denominator)

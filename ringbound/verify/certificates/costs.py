@@ -15,11 +15,12 @@ class ExactCosts:
     """The cost of `problem.values[i]` is `numerators[kind[i]] / denominator`, unless `forbidden[kind[i]]`.
 
     A cost is an entry, negated if the problem maximises. If all entries are short decimals they are taken as such, and
-    otherwise as the doubles that they are. Every total is a multiple of `unit`.
+    otherwise as the doubles that they are. Every total is a multiple of `unit`. One agent's entries may be
+    decimals where its team's are not.
     In `diagrams`, each weight is replaced by its kind.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, may_be_decimal: bool = True) -> None:
         problem.require_sums("exact checking")
         self.problem, self.sign = problem, 1 if problem.sense == "min" else -1
         distinct, self.kind = np.unique(problem.values, return_inverse=True)
@@ -30,7 +31,7 @@ class ExactCosts:
         self.diagrams = read_diagrams(problem, lambda weights: distinct.searchsorted(weights).astype(compact))
         self.forbidden = np.isinf(distinct)
         entries = np.where(self.forbidden, 0.0, distinct).tolist()
-        self.decimal = _are_short_decimals(entries)
+        self.decimal = may_be_decimal and _are_short_decimals(entries)
         ratios = [self._ratio(entry) for entry in entries]
         self.denominator = math.lcm(*{denominator for _, denominator in ratios})
         self.numerators = [self.sign * top * (self.denominator // bottom) for top, bottom in ratios]

@@ -22,6 +22,7 @@ from ringbound.formats.source import COMPRESSORS, Source, lines_of
 from ringbound.verify.certificates.refusals import Damaged, insist
 
 FORMAT, VERSION = "ringbound-certificate", 4
+PIECE_FORMAT = "ringbound-piece"
 _OPENING, _CLOSING = '"steps": [\n', "]\n}\n"
 _LONGEST_HEAD = 40  # lines before the steps
 
@@ -70,23 +71,27 @@ def fingerprint(problem: Problem) -> str:
 
 
 def save(certificate: Certificate, path: str | os.PathLike[str]) -> None:
+    members = {key.name: getattr(certificate, key.name) for key in _keys(certificate.version)}
+    save_object({"format": FORMAT, "version": certificate.version} | members, path)
+
+
+def save_object(content: dict[str, Any], path: str | os.PathLike[str]) -> None:
     compressor = COMPRESSORS.get(PurePath(path).suffix.lower())
     with atomic_write(path) as file, contextlib.ExitStack() as stack:
         stream = stack.enter_context(compressing(compressor, file)) if compressor else file
-        for line in _lines(certificate):
+        for line in _lines(content):
             stream.write(line.encode())
 
 
-def _lines(certificate: Certificate) -> Iterator[str]:
+def _lines(content: dict[str, Any]) -> Iterator[str]:
     """A line for each key and for each step."""
     compact = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
     yield "{\n"
-    members = {key.name: getattr(certificate, key.name) for key in _keys(certificate.version)}
-    for key, member in ({"format": FORMAT, "version": certificate.version} | members).items():
+    for key, member in content.items():
         if key != "steps":
             yield f'"{key}": {compact(member)},\n'
     yield '"steps": ['
-    for number, step in enumerate(certificate.steps):
+    for number, step in enumerate(content["steps"]):
         yield (",\n" if number else "\n") + compact(step)
     yield "\n]\n}\n"
 
@@ -149,17 +154,28 @@ def read(path: str | os.PathLike[str]) -> Certificate:
     return _parsed(Source(path, Limits(), []).text)
 
 
-def _parsed(text: str) -> Certificate:
+def json_object(text: str, kind: str, called: str, latest: int) -> dict[str, Any]:
+    """The keys of a file whose `format` is `kind`, and whose version is at most `latest`."""
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise Damaged(f"line {error.lineno}", f"not a certificate, or cut short: {error.msg}") from error
+        raise Damaged(f"line {error.lineno}", f"not a {called}, or cut short: {error.msg}") from error
     except (ValueError, RecursionError) as error:
-        raise Damaged(None, "not a certificate: it cannot be read as JSON") from error
-    insist(isinstance(content, dict) and content.get("format") == FORMAT, None, "not a Ringbound certificate")
+        raise Damaged(None, f"not a {called}: it cannot be read as JSON") from error
+    found = content.get("format") if isinstance(content, dict) else None
+    if found != kind and found in (FORMAT, PIECE_FORMAT):
+        wanted = "the problem's file" if found == FORMAT else "the folder of its agent or its team"
+        raise Damaged(None, f"not a {called}: a {found} is checked against {wanted}")
+    insist(found == kind, None, f"not a Ringbound {called}")
     version = content.get("version")
     insist(type(version) is int and version > 0, "version", "must be a whole number from 1")
-    insist(version <= VERSION, "version", f"{version} needs a later Ringbound; this one reads up to {VERSION}")
+    insist(version <= latest, "version", f"{version} needs a later Ringbound; this one reads up to {latest}")
+    return dict(content)
+
+
+def _parsed(text: str) -> Certificate:
+    content = json_object(text, FORMAT, "certificate", VERSION)
+    version = content["version"]
     for known in _keys(version):
         insist(known.name in content or known.default is not MISSING, known.name, "is missing")
     content = {known.name: content[known.name] for known in _keys(version) if known.name in content}

@@ -6,7 +6,7 @@ minima. Only dominance ever makes that assignment another than the solution itse
 """
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -23,7 +23,12 @@ from ringbound.verify.certificates.regions import WIDTHS, Regions, TooNarrow
 
 
 def lower_bound(
-    costs: ExactCosts, layout: Layout, certificate: Certificate, entries: int, target: Fraction
+    costs: ExactCosts,
+    layout: Layout,
+    certificate: Certificate,
+    entries: int,
+    target: Fraction,
+    start: Callable[..., Regions],
 ) -> Fraction:
     """What every solution costs at least, if the steps are justified. It is `target` if none costs less than that.
 
@@ -32,7 +37,7 @@ def lower_bound(
     widths = [width for width in WIDTHS if width * entries <= 64 * MAX_CLUSTER_ENTRIES]
     for width in widths:
         try:
-            return _replayed(Regions(costs, layout, certificate, target, width), certificate.steps)
+            return _replayed(start(costs, layout, certificate, target, width), certificate.steps)
         except TooNarrow:
             continue
     raise Damaged("steps", f"the numbers need over {widths[-1]} bits, the limit with {entries:,} added entries")

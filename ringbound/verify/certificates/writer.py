@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -40,7 +40,7 @@ from ringbound.verify.diagrams import term_count
 
 # Binary places of an amount: few enough for a short file, and then so many that rounding costs less than the margin
 # that the solver takes off its own bound.
-_COARSE_PLACES, _FINE_DIGITS = 20, 80
+_COARSE_PLACES, FINE_DIGITS = 20, 80
 _QUICK_WORK, _QUICK_STEPS = 10**6, 1000
 _NOISE = 2.0**-30  # of the largest total; a search that makes its costs whole numbers loses less
 _TOO_WIDE = (
@@ -154,7 +154,7 @@ def _shortfall(result: Result, verdict: Verdict, costs: ExactCosts) -> str:
     return _ROUNDING if abs(result.bound - verdict.bound) <= noise else TOO_LONG
 
 
-def _regions(step: Step) -> list[Region]:
+def regions_of(step: Step) -> list[Region]:
     if isinstance(step, Move):
         return [step.source, step.target]
     if isinstance(step, Dominated):
@@ -174,7 +174,7 @@ def _within_limits(layout: Layout, steps: list[Step], most_entries: int) -> tupl
     """The steps that are left when the largest clusters are dropped until the rest fit, and the work in clusters."""
     size, uses = ClusterSizes(layout.sizes), Counter[Region]()
     for step in steps:
-        for position, region in enumerate(_regions(step)):
+        for position, region in enumerate(regions_of(step)):
             if _is_cluster(layout, region):
                 size.use(region, region.scope, whole=isinstance(step, Remove) and not position)
                 uses[region] += 1
@@ -190,7 +190,7 @@ def _within_limits(layout: Layout, steps: list[Step], most_entries: int) -> tupl
             entries, work = entries + size[region], work + size[region] * uses[region]
     kept, unbroken = [], True
     for step in steps:
-        if not dropped.isdisjoint(_regions(step)):
+        if not dropped.isdisjoint(regions_of(step)):
             unbroken = False
         # What forbids something may have relied on a dropped step. Other moves need no justification.
         elif unbroken or (isinstance(step, Move) and (step.amount is None or np.isfinite(step.amount).all())):
@@ -201,7 +201,7 @@ def _within_limits(layout: Layout, steps: list[Step], most_entries: int) -> tupl
 
 def _scales(costs: ExactCosts, steps: list[Step], work: float) -> Iterator[int]:
     """A scale that is likely to do and to fit in 64 bits, and then one that loses nothing of note."""
-    amounts = [step.amount for step in steps if isinstance(step, Move) and step.amount is not None]
+    amounts = [step.amount.ravel() for step in steps if isinstance(step, Move) and step.amount is not None]
     cuts = [step.amount * k for step in steps if isinstance(step, Clique) for k in (1, len(step.members) ** 2)]
     moved = np.abs(np.concatenate([cuts, *amounts]))
     moved = moved[np.isfinite(moved)]
@@ -210,7 +210,7 @@ def _scales(costs: ExactCosts, steps: list[Step], work: float) -> Iterator[int]:
     if any(isinstance(step, Move) and step.amount is None for step in steps):
         reach = term_count(costs.problem) * costs.largest + Fraction(moved.sum())  # all may gather in one region
     else:
-        busiest = max(Counter(region for step in steps for region in _regions(step)).values(), default=0)
+        busiest = max(Counter(region for step in steps for region in regions_of(step)).values(), default=0)
         degree = int(np.bincount(costs.problem.scope_variables).max(initial=1))
         longest = max(map(len, costs.diagrams), default=0)
         reach = max(degree, longest) * costs.largest + busiest * Fraction(moved.max(initial=0))
@@ -222,7 +222,7 @@ def _scales(costs: ExactCosts, steps: list[Step], work: float) -> Iterator[int]:
         yield exact << min(max((room // exact).bit_length() - 1, 0), _COARSE_PLACES)
     elif room and (work > _QUICK_WORK or (len(steps) > _QUICK_STEPS and not _rests_on_ties(steps))):
         yield 1 << room.bit_length() - 1
-    places = _FINE_DIGITS - math.frexp(moved.max(initial=0))[1] if moved.any() else 0
+    places = FINE_DIGITS - math.frexp(moved.max(initial=0))[1] if moved.any() else 0
     yield exact << max(places, 0) if costs.decimal else max(exact, 1 << max(places, 0))
 
 
@@ -235,7 +235,6 @@ def _rests_on_ties(steps: list[Step]) -> bool:
 
 def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: int, decimals: int) -> Certificate:
     clusters: dict[Region, int] = {}
-    places = (scale // 10**decimals).bit_length() - 1
 
     def name(region: Region) -> str:
         if _is_cluster(layout, region):
@@ -244,29 +243,33 @@ def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: in
             return f"d{region.key - len(layout.tables)}"
         return f"v{region.scope[0]}" if region.key == VARIABLE or len(region.scope) == 1 else f"f{region.key}"
 
-    def spelt(step: Step) -> list[Any]:
-        names = [name(region) for region in _regions(step)]
-        if isinstance(step, Dominated):
-            return ["dominate", *names, step.value, step.better]
-        if isinstance(step, Argument):
-            ratio = (Fraction(step.scale) * 10**decimals / scale).as_integer_ratio()
-            about = {"variables": list(step.variables), "values": [own.tolist() for own in step.values]}
-            evidence = {key: packed(it) if isinstance(it, np.ndarray) else it for key, it in step.evidence.items()}
-            return [step.kind, about | {"factors": names, "ratio": list(ratio)} | evidence]
-        if isinstance(step, Clique):
-            members = map(list, zip(*step.members, strict=True))
-            return ["clique", *members, step.share, *_whole(np.array([step.amount]), places)]
-        if isinstance(step, Restart):
-            return ["restart"]
-        if isinstance(step, Remove):
-            return ["remove", names[0], step.entries.tolist(), *names[1:]]
-        return ["move", *names] if step.amount is None else ["move", *names, _whole(step.amount, places)]
-
-    listed = []
-    for step in steps:
-        listed.append(spelt(step))
-        listed += [["records", *map(packed, batch)] for batch in step.records] if isinstance(step, Argument) else []
+    listed = [each for step in steps for each in spelt(step, name, scale, decimals)]
     return replace(blank, scale=scale, clusters=[list(map(int, region.scope)) for region in clusters], steps=listed)
+
+
+def spelt(step: Step, name: Callable[[Region], str], scale: int, decimals: int) -> list[list[Any]]:
+    """A step as the file has it, followed by its records if it is an argument."""
+    records = [["records", *map(packed, batch)] for batch in step.records] if isinstance(step, Argument) else []
+    return [_spelt_alone(step, list(map(name, regions_of(step))), scale, decimals), *records]
+
+
+def _spelt_alone(step: Step, names: list[str], scale: int, decimals: int) -> list[Any]:
+    places = (scale // 10**decimals).bit_length() - 1
+    if isinstance(step, Dominated):
+        return ["dominate", *names, step.value, step.better]
+    if isinstance(step, Argument):
+        ratio = (Fraction(step.scale) * 10**decimals / scale).as_integer_ratio()
+        about = {"variables": list(step.variables), "values": [own.tolist() for own in step.values]}
+        evidence = {key: packed(it) if isinstance(it, np.ndarray) else it for key, it in step.evidence.items()}
+        return [step.kind, about | {"factors": names, "ratio": list(ratio)} | evidence]
+    if isinstance(step, Clique):
+        members = map(list, zip(*step.members, strict=True))
+        return ["clique", *members, step.share, *_whole(np.array([step.amount]), places)]
+    if isinstance(step, Restart):
+        return ["restart"]
+    if isinstance(step, Remove):
+        return ["remove", names[0], step.entries.tolist(), *names[1:]]
+    return ["move", *names] if step.amount is None else ["move", *names, _whole(step.amount, places)]
 
 
 def _whole(amount: Floats, places: int) -> list[int | None]:
