@@ -106,7 +106,7 @@ def test_pieces_cover_the_rings_and_cliques_of_rings(tmp_path, monkeypatch):
 
 def test_filtering_is_a_condition_that_the_team_settles(tmp_path, monkeypatch):
     monkeypatch.setattr(elimination, "_BITS", 4)
-    problem = dense(0, variables=8)
+    problem = dense(3, "doubles", variables=8)
     result, pieces = certified(problem, tmp_path, "rings", iterations=6)
     whole, shares = assert_adds_up(problem, tmp_path, result, pieces)
     assert whole.status == "optimal" and kinds_of_step(pieces) >= {"remove", "restart"}
