@@ -22,7 +22,8 @@ def offsets(lengths: Any) -> Ints:
 def spans(starts: Ints, lengths: Ints) -> Ints:
     """The ranges `start:start + length`, end to end: [7, 2] and [2, 1] give [7, 8, 2]."""
     ends = offsets(lengths)
-    return (starts - ends[:-1]).repeat(lengths) + np.arange(ends[-1])
+    shifts: Ints = starts - ends[:-1]
+    return shifts.repeat(lengths) + np.arange(ends[-1])
 
 
 def row_entries(starts: Ints, rows: Ints) -> Ints:

@@ -76,8 +76,8 @@ class Router:
         self._below = {host: below for host in self._contacts if (below := answers.get(host)) is not None}
         link.children = list(self._below)
         if link.parent is not None:
-            below = [] if self._neighbours_only else [[link.me], *self._below.values()]
-            link.post(link.parent, channel, np.sort(np.concatenate([[], *below]).astype(np.int32)))
+            own = np.array([] if self._neighbours_only else [link.me], np.int32)
+            link.post(link.parent, channel, np.sort(np.concatenate([own, *self._below.values()])))
         link.broadcast("tree", None)  # now every agent can pass messages on
 
     def learn(self, hops: int) -> None:

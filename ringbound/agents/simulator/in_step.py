@@ -59,7 +59,8 @@ class Step:
         memory = [each for offer in self._offers for each in offer.memory]
         self._bytes[:] = b"".join(memory)
         self._entries[self._to] = self._entries[self._from]
-        deque(map(operator.setitem, memory, repeat(slice(None)), self._stretches), 0)
+        for own, stretch in zip(memory, self._stretches, strict=True):
+            own[:] = stretch
         ledgers[links[0].in_setup][self._offers[0].kind].add(*self._counts)
         for name, hop in (("cycle", 1), ("time", delay), ("checks", 0)):
             clocks = np.array(list(map(operator.attrgetter(name), links)))

@@ -117,7 +117,8 @@ class Member:
         task = TeamTask.of(folder.problem, algorithm, parameters, limits, seed, threads, planning)
         chosen, terms = task.algorithm, task.terms
         driver: TeamDriver | None = None
-        keeper, self._certified = None, None
+        keeper: PieceKeeper | None = None
+        self._certified = None
         if certify:
             terms = {**terms, "certificate": "one"}
 
@@ -138,7 +139,7 @@ class Member:
             raise session.refusal or UsageError(reason.text)
         nothing = Result(folder.problem, chosen.name, "unknown", None, None, None, 0, 0.0)
         agreed = driver.agreed(session.settled, reason) if driver else nothing
-        self._certified, result = keeper and (keeper, agreed), _own(folder, agreed, reason)
+        self._certified, result = (keeper, agreed) if keeper else None, _own(folder, agreed, reason)
         result = replace(result, notes=(*notes, *folder.notes, *result.notes))
         self._last, self._amounts = result.assignment or self._last, (driver and driver.amounts) or self._amounts
         if session.interrupted:

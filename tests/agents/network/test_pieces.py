@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,9 @@ from teams import members, shared_out, solve_all, together
 from typer.testing import CliRunner
 
 from ringbound import InputError, Member, Model, Problem, UsageError, check_pieces, wide
+from ringbound.agents.network.folder import deal
+from ringbound.agents.network.local_problem import constraint_names, restricted
+from ringbound.agents.network.storage import write_folders
 from ringbound.algorithms.registry import algorithms
 from ringbound.algorithms.rings import elimination
 from ringbound.cli import app
@@ -131,6 +135,25 @@ def test_other_algorithms_prove_their_value(name, tmp_path):
         sum(map(np.min, map(problem.table, range(problem.factor_count)))),
     )
     assert "only the value" in team[0].write_certificate(pieces[0]).remarks[0]
+
+
+def test_folders_may_order_their_variables_and_constraints_as_they_like(tmp_path):
+    problem, team = dense(5, "hard"), []
+    for folder in deal(problem):
+        own, names = folder.problem, constraint_names(folder.problem)
+        backwards = restricted(own, range(own.variable_count)[::-1], range(len(names))[::-1], names)
+        team.append(replace(folder, problem=backwards if folder.name == "ann" else own))
+    paths = write_folders(team, tmp_path / "team")
+    for file in (path / "agent.yaml" for path in paths):
+        file.write_text(file.read_text().partition("places:")[0])
+    assert_adds_up(problem, tmp_path, *certified(None, tmp_path, "qr+", team=list(map(Member, paths)), iterations=2))
+
+
+def test_a_team_that_is_stopped_proves_its_last_agreed_answer(tmp_path):
+    team = members(problem := dense(1), tmp_path / "team")
+    result, pieces = certified(None, tmp_path, "qr+", team=team, time_limit=60, watch=lambda _: team[0].stop())
+    assert result.stopped == "interrupted"
+    assert_adds_up(problem, tmp_path, result, pieces)
 
 
 def test_agents_must_agree_to_certify(tmp_path):

@@ -42,7 +42,7 @@ def check_share(held: AgentProblem, path: str | os.PathLike[str]) -> ShareVerdic
 def check_team(team: Sequence[AgentProblem], paths: Sequence[str | os.PathLike[str]]) -> Verdict:
     """Recompute a team's value and bound exactly, from the problems of all its agents and a piece of each."""
     try:
-        return _team_verdict(_matched(team, list(map(os.fspath, paths))))
+        return _team_verdict(_matched(team, [os.fspath(path) for path in paths]))
     except Refuted as reason:
         return Verdict(False, team[0].problem.sense, reason=str(reason))
 
@@ -93,7 +93,8 @@ def _matched(team: Sequence[AgentProblem], paths: list[str]) -> list[_Contributi
                 raise Refuted(f"the team's folder has no agent {piece.agent}")
             found[piece.agent] = _Contribution(path, piece, NumberedProblem.for_piece(held[piece.agent], piece))
     if missing := sorted({*held, *(owner for each in team for owner in each.owners)} - found.keys()):
-        raise Refuted(f"the piece of agent {_some(missing)} is missing")
+        many = f"the pieces of agents {_some(missing)} are missing"
+        raise Refuted(many if missing[1:] else f"the piece of agent {missing[0]} is missing")
     first_path, first = pieces[0]
     for path, piece in pieces:
         if piece.agents != len(found):

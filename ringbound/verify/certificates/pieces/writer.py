@@ -130,7 +130,7 @@ class _AgentRegions:
     def far_sizes(self, steps: list[Step]) -> list[list[int]]:
         """A cluster's variables that are in none of the agent's constraints, with the sizes that its amounts show."""
         sizes = {number: len(variable.values) for number, variable in self._held.variables.items()}
-        moves = [step for step in steps if isinstance(step, Move) and step.amount is not None]
+        moves: list[Any] = [step for step in steps if isinstance(step, Move) and step.amount is not None]
         unsettled = [(sorted({*source.scope} & {*target.scope}), np.shape(amount)) for source, target, amount in moves]
         while unsettled := [(scope, shape) for scope, shape in unsettled if not sizes.keys() >= set(scope)]:
             before = len(sizes)
