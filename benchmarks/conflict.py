@@ -2,6 +2,9 @@
 
 The other 990 allow a planted assignment. Each answer is checked with the ILP, whose time for deciding the whole problem
 once stands beside it. `--alone` leaves the ILP out.
+
+First come two overloads: a roster with 11 nurses for 12 places, and meetings that need one slot more than is free. The
+target is 3 s. `--overloads` runs only those.
 """
 
 import itertools
@@ -9,6 +12,7 @@ import sys
 import time
 
 import numpy as np
+from models import meetings, roster
 
 from ringbound import Model, wide
 from ringbound.solving.questions import explain
@@ -60,8 +64,22 @@ def feasible(model, kept):
     return solve_ilp(part.problem()).status != "infeasible"
 
 
+def overloads():
+    print("model     seed  status      size  minimal  seconds  of CPU")
+    for kind, seed in itertools.product((roster, meetings), (1, 2, 3)):
+        problem = kind.ringbound_model(*kind.data(seed, infeasible=True)).problem()
+        started, cpu = time.perf_counter(), time.process_time()
+        answer = explain(problem)
+        print(f"{kind.__name__.split('.')[-1]:8}{seed:6}  {answer['status']:10}", end="")
+        print(f"{len(answer.get('conflict', [])):6}{answer.get('minimal')!s:>9}", end="")
+        print(f"{time.perf_counter() - started:9.2f}{time.process_time() - cpu:8.2f}", flush=True)
+
+
 def main():
     explain(instance(ring, 1000, 9).problem())  # loads the kernels
+    overloads()
+    if "--overloads" in sys.argv:
+        return
     print("conflict  variables  size  minimal  seconds  of CPU   ILP on the whole, once")
     for seed, (kind, variables) in enumerate(itertools.product((clique, ring, chain, counts), (1000, 500, 300))):
         model = instance(kind, variables, seed)

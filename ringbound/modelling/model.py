@@ -2,8 +2,10 @@
 
 import difflib
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple, Self, Unpack, cast
 
 import numpy as np
@@ -11,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.layers import Layers
-from ringbound.engine.arrays import Floats, Ints
+from ringbound.engine.algebra.paths import ARCS
+from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.display import as_html, as_text, headline
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.checks import checked_block
@@ -19,7 +22,6 @@ from ringbound.engine.problem.definition import Sense
 from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
 from ringbound.errors import TooLargeError, UsageError
-from ringbound.modelling.neutral import with_neutral
 from ringbound.modelling.tables import (
     Allowed,
     Costs,
@@ -31,14 +33,14 @@ from ringbound.modelling.tables import (
     domain_of,
     hard_table,
 )
-from ringbound.semiring import MAX_SUM, MIN_SUM
+from ringbound.semiring import MAX_SUM, MIN_SUM, Semiring
 from ringbound.solving.runs import Options, solve
 from ringbound.wide import Place, Wide, extreme_count
 
 Scope = str | Sequence[str]
 
 
-class _Constraint(NamedTuple):
+class _AddedConstraint(NamedTuple):
     """A block for `Problem.from_arrays`, and the method that made it."""
 
     scopes: Ints
@@ -69,7 +71,7 @@ class Model:
         self._index: dict[str, int] = {}
         self._domains: list[Domain] = []
         self._owners: list[str | None] = []
-        self._constraints: dict[str, _Constraint] = {}
+        self._constraints: dict[str, _AddedConstraint] = {}
         self._unnamed = 0
 
     @classmethod
@@ -82,11 +84,13 @@ class Model:
             model.variable(name, problem.domain(index), owner=owners[index] if owners else None)
         for factor in range(problem.factor_count):
             name = model._unused(problem.factor_names[factor] if problem.factor_names else None)
-            model._constraints[name] = _Constraint(np.array([problem.scope(factor)], int), problem.table(factor), "add")
+            model._constraints[name] = _AddedConstraint(
+                np.array([problem.scope(factor)], int), problem.table(factor), "add"
+            )
         for label, group in itertools.groupby(problem.diagrams, lambda diagram: diagram.name):
             name, diagrams = model._unused(label or None), list(group)
             scope = list(dict.fromkeys(variable for diagram in diagrams for variable in diagram.scope))
-            model._constraints[name] = _Constraint(
+            model._constraints[name] = _AddedConstraint(
                 np.array([scope]), np.empty(0), "add", [d.over(d.scope, name) for d in diagrams]
             )
         return model
@@ -282,7 +286,7 @@ class Model:
         problem, semiring = self.problem(), options.get("semiring")
         if semiring is not None and (chosen := problem.with_semiring(semiring).semiring):
             required = {name for name, constraint in self._constraints.items() if constraint.kind == "require"}
-            problem = with_neutral(problem, required, chosen)
+            problem = _with_neutral(problem, required, chosen)
         return solve(problem, algorithm, **options)
 
     def __repr__(self) -> str:
@@ -327,7 +331,7 @@ class Model:
                 raise UsageError("a scope names a variable twice")
             for entries in (tables, *(cast(Layers, diagram.layers).weights for diagram in diagrams or ())):
                 check_entries(entries, self.forbidden)
-        self._constraints[name] = _Constraint(scopes, tables, kind, diagrams)
+        self._constraints[name] = _AddedConstraint(scopes, tables, kind, diagrams)
         return name
 
     def _sizes(self) -> Ints:
@@ -350,6 +354,26 @@ class Model:
             name = f"c{self._unnamed}" if wanted is None else f"{wanted}_{self._unnamed}"
             self._unnamed += 1
         return name
+
+
+def _with_neutral(problem: Problem, required: Container[str], semiring: Semiring) -> Problem:
+    """The problem in which the constraints of these names, where they hold, change no total in the semiring.
+
+    They were built with the entry 0, which is neutral only in a sum.
+    """
+    neutral = semiring.one
+    if math.isinf(neutral):  # any number that no entry beats does as well
+        sums = (np.sum(layers.ranges, axis=1) for layers in problem.layers)
+        entries = np.concatenate([[0], problem.values[np.isfinite(problem.values)], *sums])
+        neutral = np.ceil(entries.max()) if neutral > 0 else np.floor(entries.min())
+    names, diagrams = problem.factor_names or (), []
+    tables = [problem.table(f).ravel() + neutral * (name in required) for f, name in enumerate(names)]
+    for diagram, layers in zip(problem.diagrams, problem.layers, strict=True):
+        last = (np.arange(len(layers.weights)) >= layers.records[-2, ARCS]) & (diagram.name in required)
+        changed = replace(layers, weights=layers.weights + neutral * last)
+        diagrams.append(Diagram(diagram.scope, changed, diagram.semiring, diagram.name))
+    starts = offsets(problem.table_sizes)[:-1]
+    return replace(problem, table_start=starts, values=np.concatenate([[], *tables]), diagrams=diagrams)
 
 
 def _known(kind: str, name: Any, known: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ from ringbound import Model, explain, solve, wide
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.solving.questions import conflict, explaining
 from ringbound.solving.questions.overloads import overload
+from ringbound.solving.runs import begin
 
 LENGTHS = [3, 1, 2, 2, 3, 1, 2]
 
@@ -77,3 +78,11 @@ def test_a_starting_plan_and_an_earlier_refutation_need_no_search(monkeypatch):
     monkeypatch.setattr(explaining._Diagnosis, "_solve", lambda *_: "unknown")
     assert explain(replace(possible, initial=plan.positions))["value"] == plan.value
     assert explain(impossible, refuted)["status"] == "infeasible"
+
+
+def test_the_least_bad_plan_can_come_from_leaving_out_one_member_of_a_conflict():
+    problem = ward(4)
+    run = begin(problem, relax=True)
+    run.conflicts = [[run.constraints.names.index(name) for name in ("cover1", "away0", "away1", "away2", "away3")]]
+    run._break_one_of_each(Clock())
+    assert explain(problem, problem.labelled(run.met[-1]))["violations"] == ["away0"]

@@ -1,5 +1,6 @@
 """Why nothing is feasible: constraints that cannot all hold, and of which none can be spared."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +14,7 @@ from ringbound.engine.arrays import Ints, offsets
 from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import Settings, run_locally
-from ringbound.solving.questions.constraints import Constraints
+from ringbound.solving.questions.constraints import NamedConstraints
 from ringbound.solving.questions.inquiry import attempt
 from ringbound.solving.questions.neighbours import single_changes
 from ringbound.solving.questions.overloads import overload
@@ -32,7 +33,7 @@ class Conflict:
     """
 
     def __init__(
-        self, constraints: Constraints, clock: Clock, capped: bool = False, apart_from: Sequence[int] = ()
+        self, constraints: NamedConstraints, clock: Clock, capped: bool = False, apart_from: Sequence[int] = ()
     ) -> None:
         self.constraints, self.clock, self.capped = constraints, clock, capped
         varying = constraints.summed(constraints.highest - constraints.lowest) > 0
@@ -52,14 +53,8 @@ class Conflict:
 
         The quicker ways come first. A `clock` is for this step alone.
         """
-        hard, variables = self.constraints.only(self.candidates, hard=True), self.constraints.variables(self.candidates)
-        clock = clock or self.clock
-
-        def whole(values: Ints) -> Ints:
-            positions = np.zeros_like(self.constraints.costs.sizes)
-            positions[variables] = values
-            return positions
-
+        hard, clock = self.constraints.only(self.candidates, hard=True), clock or self.clock
+        whole = functools.partial(self.constraints.whole, list(self.candidates))
         found = attempt(hard, clock, 1, "qr+")
         self.proved = found.status == "infeasible"
         if found.positions is None and not self.proved:
@@ -97,7 +92,7 @@ class Conflict:
 
         Yields the search's assignments, each after the number of parts that it breaks.
         """
-        parts = Constraints(hard)
+        parts = NamedConstraints(hard)
         breakout = find_algorithm("dgls").program({"evaporation": 1, "scope": "table"})
         blame, owner = np.zeros(len(self.constraints)), self.constraints.of_parts(self.candidates)
         with closing(run_locally(penalised(parts, 1), breakout, Settings(self.clock))) as search:
@@ -139,9 +134,7 @@ class Conflict:
             others = [member for member in self.members if member != candidate]
             found = attempt(self.constraints.only(others, hard=True), self.clock, self._rounds, until_feasible=True)
             if found.positions is not None:
-                positions = np.zeros_like(self.constraints.costs.sizes)
-                positions[self.constraints.variables(others)] = found.positions
-                self._rotate(positions[self.constraints.variables(self.members)])
+                self._rotate(self.constraints.whole(others, found.positions)[self.constraints.variables(self.members)])
             elif not self._try_overload(self.clock, without=candidate) and found.status == "infeasible":
                 self.candidates.remove(candidate)
 
@@ -151,7 +144,7 @@ class Conflict:
         That is known as model rotation. The assignment is of the members' variables.
         """
         parts, owner = (
-            Constraints(self.constraints.only(self.members, hard=True)),
+            NamedConstraints(self.constraints.only(self.members, hard=True)),
             self.constraints.of_parts(self.members),
         )
         counting, starts = penalised(parts, 1), offsets(parts.costs.sizes)

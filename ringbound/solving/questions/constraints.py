@@ -23,7 +23,7 @@ def in_costs(problem: Problem) -> Problem:
     return replace(problem, values=costs(problem.values), diagrams=diagrams, sense="min", cap=None, semiring=None)
 
 
-class Constraints:
+class NamedConstraints:
     """`costs` is the problem `in_costs`. `of_part` has the constraint of each table, and then of each diagram."""
 
     def __init__(self, problem: Problem) -> None:
@@ -112,6 +112,12 @@ class Constraints:
                 if wanted
             ],
         )
+
+    def whole(self, chosen: Sequence[int] | Ints, values: Ints) -> Ints:
+        """An assignment of all variables, from one of `only(chosen)`. The others take their first value."""
+        positions = np.zeros_like(self.costs.sizes)
+        positions[self.variables(chosen)] = values
+        return positions
 
     @cached_property
     def _ranges(self) -> tuple[Floats, Floats]:

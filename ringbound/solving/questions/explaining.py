@@ -16,7 +16,7 @@ from ringbound.engine.problem.definition import require_problem
 from ringbound.engine.problem.result import Interrupted, Result
 from ringbound.errors import UsageError
 from ringbound.solving.questions.conflict import Conflict
-from ringbound.solving.questions.constraints import Constraints
+from ringbound.solving.questions.constraints import NamedConstraints
 from ringbound.solving.questions.inquiry import attempt
 
 Answer = dict[str, Any]
@@ -42,19 +42,19 @@ def explain(
         is_refuted = (
             isinstance(assignment, Result) and assignment.status == "infeasible" and assignment.problem is problem
         )
-        return _Diagnosis(Constraints(problem), clock, is_refuted).answer()
+        return _Diagnosis(NamedConstraints(problem), clock, is_refuted).answer()
     if not isinstance(values, Mapping):
         raise UsageError(f"an assignment is a result, or a dictionary from names to values, not {values!r:.40}")
     known = set(problem.variables)
     if unknown := [name for name in values if name not in known]:
         raise UsageError(f"there is no variable {unknown[0]!r}")
-    return _costs(Constraints(problem), problem.positions(values))
+    return _costs(NamedConstraints(problem), problem.positions(values))
 
 
 class _Diagnosis:
     """Looks for an assignment or a conflict, and keeps what it has if it is interrupted."""
 
-    def __init__(self, constraints: Constraints, clock: Clock, is_refuted: bool) -> None:
+    def __init__(self, constraints: NamedConstraints, clock: Clock, is_refuted: bool) -> None:
         self.constraints, self.clock, self.is_refuted = constraints, clock, is_refuted
         self.positions: Ints | None = None
         self.status = "unknown"
@@ -119,7 +119,7 @@ class _Diagnosis:
         }
 
 
-def _costs(constraints: Constraints, positions: Ints) -> Answer:
+def _costs(constraints: NamedConstraints, positions: Ints) -> Answer:
     """A constraint's cost is shared equally among the agents that own its variables."""
     problem, units, notes = constraints.problem, constraints.problem.units, list[str]()
     costs = constraints.priced(positions)
@@ -168,7 +168,7 @@ def _costs(constraints: Constraints, positions: Ints) -> Answer:
     }
 
 
-def _own_bests(constraints: Constraints, costs: Floats, notes: list[str]) -> Floats:
+def _own_bests(constraints: NamedConstraints, costs: Floats, notes: list[str]) -> Floats:
     """The parts of a constraint may not all be at their best together, so such a constraint is solved by itself."""
     best, clock, unsettled = constraints.summed(constraints.lowest), Clock(_SECONDS_FOR_OWN_BESTS), []
     for constraint in np.flatnonzero((constraints.part_counts > 1) & np.isfinite(costs) & (costs > best)).tolist():

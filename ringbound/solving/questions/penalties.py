@@ -1,8 +1,9 @@
 """A problem in which hard constraints can be broken, at a price."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,12 +12,13 @@ from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.layers import Layer, Layers
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem import Problem
+from ringbound.formats.statements import Sum, as_sum
 from ringbound.semiring import MIN_SUM
-from ringbound.solving.questions.constraints import Constraints
+from ringbound.solving.questions.constraints import NamedConstraints
 
 
 def penalised(
-    constraints: Constraints, penalty: float, start: Ints | None = None, conflicts: Sequence[list[int]] = ()
+    constraints: NamedConstraints, penalty: float, start: Ints | None = None, conflicts: Sequence[list[int]] = ()
 ) -> Problem:
     """The costs, with the penalty in place of all that a broken constraint costs.
 
@@ -33,7 +35,9 @@ def penalised(
 
     diagrams = []
     for diagram, layers, own in zip(costs.diagrams, costs.layers, switch[count:], strict=True):
-        if own >= 0:
+        if own >= 0 and (stated := as_sum(diagram)) and stated.limits:
+            diagrams += _switched_limits(stated, own)
+        elif own >= 0:
             diagrams.append(Diagram([own, *diagram.scope], _switched(layers), name=diagram.name))
         elif np.isinf(layers.weights).any():
             diagrams.append(Diagram(diagram.scope, _breakable(layers, penalty), name=diagram.name))
@@ -59,7 +63,7 @@ def penalised(
     return _labelled(relaxed.with_diagrams(clauses), constraints, np.flatnonzero(switched), start)
 
 
-def _labelled(relaxed: Problem, constraints: Constraints, switched: Ints, initial: Ints | None) -> Problem:
+def _labelled(relaxed: Problem, constraints: NamedConstraints, switched: Ints, initial: Ints | None) -> Problem:
     """The problem's names, agents and starting values. A switch belongs to an agent of its constraint."""
     problem, home = constraints.problem, np.zeros(len(constraints), np.int64)
     home[constraints.edges[0]] = constraints.edges[1]
@@ -78,6 +82,16 @@ def _labelled(relaxed: Problem, constraints: Constraints, switched: Ints, initia
         owners=np.append(owners, owners[home[switched]]),
         initial=initial,
     )
+
+
+def _switched_limits(stated: Sum, switch: int) -> Iterator[Diagram]:
+    """A sum for each limit, with a term by which the switch brings any total inside it. Each stays one linear row."""
+    (low, high), scope = cast(Any, stated.limits), [switch, *stated.scope]
+    least, most = (sum(int(extreme(row)) for row in stated.terms) for extreme in (np.min, np.max))
+    for limit, worst, allowed in ((low, least, (low, math.inf)), (high, most, (-math.inf, high))):
+        if limit is not None:
+            terms = [np.array([0, limit - worst]), *stated.terms]
+            yield bounded_sum(terms, *allowed, math.inf).over(scope, stated.name)
 
 
 def _with_broken_state(layers: Layers) -> list[Layer]:

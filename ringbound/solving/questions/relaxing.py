@@ -17,8 +17,8 @@ from ringbound.engine.problem import Problem
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.result import Result, Stop
 from ringbound.solving.questions.conflict import Conflict
-from ringbound.solving.questions.constraints import Constraints
-from ringbound.solving.questions.inquiry import Inquiry, Solver
+from ringbound.solving.questions.constraints import NamedConstraints
+from ringbound.solving.questions.inquiry import Inquiry, Solver, attempt
 from ringbound.solving.questions.penalties import penalised
 
 _SECONDS_AT_FIRST, _SECONDS_FOR_CONFLICTS = 2.0, 30.0  # and each at most a fifth of the limit
@@ -35,7 +35,11 @@ class LeastViolation(Inquiry):
         problem.require_sums("relaxing")
         super().__init__(Clock(seconds))
         self.problem, self.solver, self.notes = problem, solver, notes
-        self.constraints, self.rounding, self.conflicts = Constraints(problem), Rounding(problem), list[list[int]]()
+        self.constraints, self.rounding, self.conflicts = (
+            NamedConstraints(problem),
+            Rounding(problem),
+            list[list[int]](),
+        )
         self.met: list[Ints] = []  # assignments that the search for conflicts came upon
         self.lowest, self.highest = self._range_of_totals()
         spread, step = self.highest - self.lowest, problem.units.step
@@ -56,6 +60,9 @@ class LeastViolation(Inquiry):
         if stopped != "time limit" or self.drivers[0].algorithm != "auto" or self.clock.remaining <= 0:
             return stopped
         self._find_conflicts(Clock(min(self.clock.limit / 5, self.clock.remaining / 4, _SECONDS_FOR_CONFLICTS)))
+        if self.conflicts and self.clock.remaining > 0:
+            yield
+            self._break_one_of_each(Clock(self.clock.remaining / 2))
         if (so_far := self.result()).status == "optimal":
             return "solved"
         start = self.problem.initial if so_far.positions is None else so_far.positions
@@ -83,6 +90,16 @@ class LeastViolation(Inquiry):
                 return
             conflict.shrink()
             self.conflicts.append(conflict.members)
+
+    def _break_one_of_each(self, clock: Clock) -> None:
+        """Solve without each conflict's narrowest member. Hard constraints guide a search better than penalties."""
+        constraints, so_far = self.constraints, self.result()
+        if so_far.violations is not None and len(so_far.violations) == len(self.conflicts):
+            return
+        widths = np.bincount(constraints.edges[0], minlength=len(constraints))
+        kept = np.setdiff1d(np.arange(len(constraints)), [min(each, key=widths.__getitem__) for each in self.conflicts])
+        if (found := attempt(constraints.only(kept), clock).positions) is not None:
+            self.met.append(constraints.whole(kept, found))
 
     def _priced(self, positions: Ints) -> tuple[Ints, float]:
         costs = self.constraints.priced(positions)
