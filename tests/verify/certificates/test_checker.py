@@ -76,7 +76,7 @@ def test_a_false_claim_is_named(check, changes, reason):
     ("changes", "message"),
     [
         ({"format": "other"}, "not a Ringbound certificate"),
-        ({"version": 4}, "version: 4 needs a later Ringbound"),
+        ({"version": 99}, "version: 99 needs a later Ringbound"),
         ({"status": "best"}, "status: must be one of"),
         ({"bound": math.nan}, "bound: must be a number"),
         ({"value": "2"}, "value: must be a number"),
