@@ -68,7 +68,7 @@ class EventLink(PeerLink):
         self._unit = None
 
     def emit(self, host: int, kind: str, payload: Any) -> None:
-        if not (isinstance(host, int | np.integer) and 0 <= host < len(self.dispatcher.names)):
+        if not (isinstance(host, int | np.integer) and 0 <= host < len(self.names)):
             raise UsageError(f"{kind!r} is sent to {host!r}, which is no agent's number")
         self.post(int(host), self._handling(), (self.time + 1, kind, payload))
         self._emitted[int(host)] += 1

@@ -47,6 +47,7 @@ class PeerLink(HostLink):
     def __init__(self, dispatcher: Dispatcher, planning: Planning) -> None:
         super().__init__(-1, planning, has_large_hosts=True)
         self.dispatcher, self.messages, self.bytes = dispatcher, 0, 0
+        self.names: list[str] = []  # of all agents, by their numbers
         self.latest_sender: Who | None = None
         self.part: Part | None = None
         self._in_setup, self._name_of, self._number_of = True, dict[Who, Who](), dict[Who, Any]()
@@ -59,7 +60,7 @@ class PeerLink(HostLink):
         self._number_of = {name: number for number, name in enumerate(names) if name in dispatcher.links}
         self._name_of = {number: name for name, number in self._number_of.items()}
         self.me = dispatcher.me = names.index(dispatcher.name)
-        dispatcher.names = list(names)
+        self.names = dispatcher.names = list(names)
         router = Router(self, sorted(self._number_of.values()))
         router.join_shallow_tree(len(names))
         dispatcher.next_hop = router.next_hop
@@ -169,7 +170,7 @@ class PeerLink(HostLink):
 
     @property
     def sender_name(self) -> str | None:
-        return self.dispatcher.names[self.latest_sender] if isinstance(self.latest_sender, int) else self.latest_sender
+        return self.names[self.latest_sender] if isinstance(self.latest_sender, int) else self.latest_sender
 
     def _ballot(self, host: int) -> int:
         self.latest_sender, data = self.dispatcher.collect(self._name_of[host], _VOTE)

@@ -127,7 +127,7 @@ def elect(link: PeerLink, folder: Folder) -> None:
                     break
                 link.post(parent, channel, ("echo", (wave, subtree)))
         link.dispatcher.step = int(not unheard)  # then it only waits for those that have not heard all
-        sender, (kind, content) = link.take(channel, unheard or [parent])
+        sender, (kind, content) = link.take(channel, unheard or [str(parent)])
     for name in (name for name, count in Counter(content).items() if count > 1):
         raise UsageError(one_line(f"two agents of the team are called {name}"))
     for child in below:
@@ -152,7 +152,7 @@ class Numbering(NamedTuple):
 
 def _number(link: PeerLink, local: LocalProblem) -> Numbering:
     """A shared constraint is numbered for the holder that counts it, which tells the others."""
-    problem, places, agents = local.problem, local.places, link.dispatcher.names
+    problem, places, agents = local.problem, local.places, link.names
     constraints, over, own, counted = (
         constraint_names(problem),
         scopes(problem),
@@ -218,7 +218,7 @@ def meet(link: PeerLink, folder: Folder, terms: Mapping[str, str]) -> None:
 
 def assemble(link: PeerLink, given: LocalProblem, semiring: Semiring | None = None, expand: bool = False) -> Share:
     """After the election, put a local problem in the team's order and units. With `expand`, diagrams become tables."""
-    local, agents = with_chains(given) if expand else given, link.dispatcher.names
+    local, agents = with_chains(given) if expand else given, link.names
     variable_numbers, factor_numbers = numbering = _number(link, local)
     variables = sorted(variable_numbers, key=variable_numbers.__getitem__)
     factors = sorted(factor_numbers, key=factor_numbers.__getitem__)

@@ -41,7 +41,7 @@ class TeamPricing:
                     incoming.setdefault(owners[variable], set()).add(variable)
 
         def by_number(shares: dict[str, set[int]]) -> list[tuple[int, Ints]]:
-            number, name_of = link.dispatcher.names.index, problem.variables.__getitem__
+            number, name_of = link.names.index, problem.variables.__getitem__
             return [(number(other), np.array(sorted(some, key=name_of))) for other, some in shares.items()]
 
         self._halo = Halo(by_number(outgoing), by_number(incoming))

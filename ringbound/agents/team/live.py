@@ -110,8 +110,9 @@ class LiveAgent:
                 except Ended:
                     pass
                 except Exception as error:
-                    failure = reason_for(error, link)
-                    self._say([failure.text, *self._said])
+                    if not self.dispatcher.stopped:  # otherwise it may come from the epoch's end
+                        failure = reason_for(error, link)
+                        self._say([failure.text, *self._said])
                 self._save()
         finally:
             self.dispatcher.close()
@@ -192,7 +193,7 @@ class _EpochDriver(TeamDriver):
         super().__init__(link, share, agent.task, lambda _: None)
         self.clock.limit = math.inf  # only a vote may end an epoch, or the agents could rest on different answers
         self._agent, self._agreement, self._posed, self._own_notes = agent, agreement, posed, notes
-        local, agents = posed.local, link.dispatcher.names
+        local, agents = posed.local, link.names
         self._stamp: Stamp = epoch.counter, 0, digest(ascii((epoch, agents)).encode()).hex()[:8]
         self._committed: Stamp | None = None
         self._mark = 0, math.inf, -math.inf  # the iteration of the latest real progress, and the cost and bound then
@@ -218,7 +219,7 @@ class _EpochDriver(TeamDriver):
         self.hold_to_start()
         self._propose()
         self._link.vote(0)
-        self._agent.state.confirm({*self._link.dispatcher.names, *self._agreement.absent})
+        self._agent.state.confirm({*self._link.names, *self._agreement.absent})
         self._stopped = stopped
         self._on_settled(True)
 

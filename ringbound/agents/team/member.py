@@ -154,7 +154,11 @@ class Member:
         return keeper.write(result, path)
 
     def stop(self) -> None:
-        """From another thread, make the whole team end its present solve with the best so far."""
+        """From another thread, make the whole team end its present solve with the best so far.
+
+        A live agent leaves its team, as with `close`.
+        """
+        self.close()
         if self._session:
             self._session.stop()
 
@@ -188,7 +192,7 @@ class Member:
     @property
     def current(self) -> LiveResult | None:
         """A live agent's latest answer: its own variables, and the team's value and bound. None before the first."""
-        return self._live and self._live.current
+        return self._live.current if self._live else None
 
     def update(self) -> None:
         """Take up the changes to `model` and to `agent.yaml`. The problem's file is read only if `model` is unused.

@@ -27,7 +27,7 @@ class EpochProblem(NamedTuple):
 
     local: LocalProblem
     variables: dict[str, Variable]  # what its names stand for, apart from held variables
-    own: dict[Variable, Sequence[Hashable]]  # with their real values
+    own: Mapping[Variable, Sequence[Hashable]]  # with their real values
     notes: list[str]
 
 
