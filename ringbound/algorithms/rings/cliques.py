@@ -17,7 +17,7 @@ import numpy as np
 
 from ringbound.algorithms.rings.smoothing import AT_CUTS, TEMPERATURE, advance, least, weight_of
 from ringbound.algorithms.rings.surroundings import Surroundings, pair_tables
-from ringbound.engine.arrays import Floats, Ints, offsets
+from ringbound.engine.arrays import Flags, Floats, Ints, offsets
 from ringbound.engine.factors.holdings import refresh_holding
 from ringbound.engine.jit.kernel import Reading, kernel
 from ringbound.engine.jit.primitives import exp, log, raw, shifted
@@ -59,7 +59,7 @@ class Cuts:
         """Drop the cuts that move next to nothing. Each variable grows new ones, and tells their members."""
         part, leaders = self.net.part, np.flatnonzero(around.host == self.net.part.me)
         kept = self.amounts > _NEGLIGIBLE * temperature
-        names, counts = np.unique((self.rows[kept, :-1] - 1) >> BITS, return_counts=True)
+        names, counts = np.unique(self.members()[kept], return_counts=True)
         leaders = leaders[~np.isin(around.ids[leaders], names[counts > _MOST_CUTS])]
         new = np.zeros((int(around.size[leaders].sum()), LARGEST + 1), np.int64)
         if len(leaders):
@@ -118,6 +118,16 @@ class Cuts:
             _decide.bound(self._layout, self.reports, self.amounts, self.amounts.copy(), pace),
             _apply.bound(self.graph, self._layout, self.amounts, left, self.unary, tables, net.unary, *crowds),
         )
+
+    def members(self) -> Ints:
+        """Each cut's variables, padded with -1."""
+        return (self.rows[:, :-1] - 1) >> BITS
+
+    def costs_without(self, chosen: Flags, left: Floats) -> tuple[Floats, Floats]:
+        """The tables and the unary costs that the other cuts would leave."""
+        tables, unary, amounts = np.empty(len(left)), np.empty(len(self.unary)), np.where(chosen, 0.0, self.amounts)
+        _apply(self.graph, self._layout, amounts, left, self.unary, tables, unary, unary.copy(), tables.copy())
+        return tables, unary
 
     def sizes(self) -> Floats:
         """For each cut that this host leads, the most that it moves at one assignment."""

@@ -126,6 +126,19 @@ class Rings:
         _at_leaders(*self._led(), self.relay.rows[: self._link_start[-1]].copy(), self._scratch, minima, np.zeros(2))
         return minima
 
+    def keys(self) -> Ints:
+        """Each led ring's key in a proof."""
+        return np.asarray(cluster_key(self.rows[:, 0], self._numbers))  # type: ignore[arg-type]
+
+    def left_without(self, keys: Ints) -> Floats:
+        """What would be `left` if these rings gave their amounts back."""
+        labels, left = self.relay.labels, self.base.copy()
+        staying = ~np.isin(cluster_key(labels[:, _LEADER], labels[:, _NUMBER]), keys)  # type: ignore[arg-type]
+        entries = np.repeat(staying, self.relay.lengths) & np.isfinite(self._amounts)
+        places = spans(self.graph.table_start[self._factor_of], self.relay.lengths)
+        np.subtract.at(left, places[entries], self._amounts[entries])
+        return left
+
     def size(self) -> Sum:
         return amounts_size(offsets(self.relay.lengths), np.arange(len(self._shares)), self._amounts)  # type: ignore[no-any-return]
 

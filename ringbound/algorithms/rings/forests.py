@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Ints, reduce_rows
+from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.jit.randomness import uniforms
 from ringbound.engine.link import Halo
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.exchange import halos, share, variable_colours
+from ringbound.engine.problem.graph import Graph
 
 DEPTH = 2
 _OUTSIDE, _ROUNDS = -1, 8
@@ -41,25 +42,25 @@ def colour_classes(net: Network, colours: int) -> list[Forest]:
 def induced_forests(net: Network, count: int) -> list[Forest]:
     """In each round, a variable with at most one neighbour inside joins, if it draws lower than its rivals."""
     graph, ids = net.graph, net.part.variable_ids
-    depths, draws = np.full((len(ids), count), _OUTSIDE), np.empty((len(ids), count))
-
-    def over_factors(operation: np.ufunc, of_variables: Ints, empty: float) -> Ints:
-        """For each variable, the reduction over the variables of its factors."""
-        by_factor = reduce_rows(operation, of_variables[graph.edge_variable], graph.scope_start, empty)
-        return reduce_rows(operation, by_factor[graph.edge_factor[graph.incident]], graph.incident_start, empty)
-
+    depths = np.full((len(ids), count), _OUTSIDE)
     for turn in range(_ROUNDS):
-        above = np.column_stack([over_factors(np.maximum, depth, _OUTSIDE) for depth in depths.T])
-        for k, depth in enumerate(depths.T):
-            may = (depth < 0) & (over_factors(np.add, (depth >= 0).astype(np.int64), 0) <= 1) & (above[:, k] < DEPTH)
-            draws[:, k] = np.where(may, uniforms(net.seed + 1, ids, np.full(len(ids), turn * count + k)), np.inf)
+        above, numbers = around(graph, np.maximum, depths), np.tile(turn * count + np.arange(count), len(ids))
+        may = (depths < 0) & (around(graph, np.add, (depths >= 0).astype(np.int64)) <= 1) & (above < DEPTH)
+        draws = np.where(may, uniforms(net.seed + 1, ids.repeat(count), numbers).reshape(-1, count), np.inf)
         draws += ids[:, None] * 2.0**-52 + (above < 0)  # no ties; and growing a tree comes before starting one
         share(net, "forest", draws, "variable")
-        for k, draw in enumerate(draws.T):
-            joins = np.isfinite(draw) & (draw <= over_factors(np.minimum, draw, np.inf))
-            depths[joins, k] = above[joins, k] + 1
+        depths = np.where(np.isfinite(draws) & (draws <= around(graph, np.minimum, draws)), above + 1, depths)
         share(net, "forest", depths, "variable")
     return [_forest(net, depth.copy()) for depth in depths.T]
+
+
+def around(graph: Graph, operation: np.ufunc, of_variables: Array) -> Array:
+    """For each variable, the reduction over the variables of its factors. That includes the variable itself."""
+    reduced = of_variables.copy()
+    if len(joined := np.flatnonzero(np.diff(graph.incident_start))):
+        by_factor = operation.reduceat(of_variables[graph.edge_variable], graph.scope_start[:-1])
+        reduced[joined] = operation.reduceat(by_factor[graph.edge_factor[graph.incident]], graph.incident_start[joined])
+    return reduced
 
 
 def _forest(net: Network, depth: Ints) -> Forest:

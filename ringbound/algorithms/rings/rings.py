@@ -13,6 +13,7 @@ from ringbound.algorithms.registry import algorithm
 from ringbound.algorithms.rings.ascent import Ascent
 from ringbound.algorithms.rings.elimination import Elimination
 from ringbound.algorithms.rings.filtering import Rises
+from ringbound.algorithms.rings.inside import InsideAgents
 from ringbound.algorithms.rings.large import improved_by_agents
 from ringbound.algorithms.rings.plans import Plans
 from ringbound.algorithms.rings.schedule import stages
@@ -42,18 +43,20 @@ def rings(net: Network) -> Iterator[Progress]:
         temperatures, suggestions = team.scale * stage.temperatures, []
         if team.has_diagrams:
             suggestions.append(ascent.sweep_and_decode(len(temperatures)))
-        if team.has_large_agents and stage.number:
-            suggestions.append(improved_by_agents(net, plans.best, stage.number))
         if stage.number:
             ascent.tighten(temperatures[0])
+        if stage.number and team.has_large_agents:
+            suggestions.append(improved_by_agents(net, plans.best, stage.number))
         side_by_side(net, ascent.cool(temperatures), plans.search(stage, suggestions))
+        net.sweeps += len(temperatures)
 
         (minima, moved, terms), rises = ascent.share(), Rises(net)
-        (least, size, free, *prices), most = tally(net, [minima, moved, (rises.free(gap), 0), *plans.shares()], [terms])
+        inside = InsideAgents(ascent, plans.best, stage.effort * (team.has_large_agents and not team.has_diagrams))
+        own = [minima, inside.added_to(minima), moved, (rises.free(gap), 0), *plans.shares()]
+        (least, with_agents, size, free, *prices), (most,) = tally(net, own, [terms])
         plans.keep_best(prices)
-        bound = Bound(least, size, chained=False, extra_terms=int(most[0]), proof=ascent.proof())
-        net.sweeps += len(temperatures)
-        yield Progress(plans.best, plans.cost, bound, amounts=ascent.kept())
+        bound = Bound(least, size, chained=False, extra_terms=int(most), proof=ascent.proof())
+        yield Progress(plans.best, plans.cost, inside.raised(bound, with_agents), amounts=ascent.kept())
 
         gap = plans.cost - least
         if free < worth_eliminating and math.isfinite(gap):

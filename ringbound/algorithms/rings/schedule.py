@@ -20,6 +20,7 @@ class Stage(NamedTuple):
     """One iteration. The ascent has a temperature for each step.
 
     The plans are annealed from a `heat`, over one or more iterations. This one has the shares `begin` to `end`.
+    `effort` says how hard large agents work on their own bounds, which they do only now and then.
     """
 
     number: int
@@ -27,6 +28,7 @@ class Stage(NamedTuple):
     heat: float
     begin: float
     end: float
+    effort: float
 
 
 def falling(first: float, last: float, shares: Floats) -> Floats:
@@ -41,7 +43,7 @@ def stages(earlier: int = 0) -> Iterator[Stage]:
         steps = done + np.arange(_STEPS[min(number, len(_STEPS) - 1)])
         temperatures = falling(_FIRST, _LAST, np.minimum(steps / _COOLING, 1)) / np.maximum(steps / _COOLING, 1)
         temperatures[-len(_FINISH) :] *= _FINISH if number else 1
-        yield Stage(number, temperatures, *annealing)
+        yield Stage(number, temperatures, *annealing, effort=(number + 1) // 4 * (number % 4 == 3))
         done += len(steps)
 
 

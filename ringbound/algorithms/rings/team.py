@@ -14,8 +14,8 @@ from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.exchange import variable_colours
 from ringbound.engine.problem import expansion
 
-LARGE = 8  # variables of an agent that calls `auto`
-_STEPS_PER_DOUBLING = 16
+LARGE = 12  # variables of an agent that calls `auto`
+_STEPS_PER_DOUBLING, _MOST_DOUBLINGS = 16, 600
 
 
 class Team(NamedTuple):
@@ -53,7 +53,7 @@ def survey(net: Network) -> Team:
         ],
     )
     doublings, steps = divmod(int(sums[3] // max(sums[2], 1)), _STEPS_PER_DOUBLING)
-    scale = float(np.ldexp(1 + steps / _STEPS_PER_DOUBLING, doublings))
+    scale = math.ldexp(1 + steps / _STEPS_PER_DOUBLING, min(max(doublings, -_MOST_DOUBLINGS), _MOST_DOUBLINGS))
     kinds = has_diagrams, most[1] > 0, most[2] >= LARGE, not most[3]
     return Team(int(sums[0]), int(sums[1]), int(most[0]), scale, sums[4], *kinds)
 

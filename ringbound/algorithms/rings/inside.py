@@ -1,0 +1,108 @@
+"""The bound inside an agent with many variables, which it gets from `auto` for a counted effort."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ringbound.algorithms.rings.ascent import Ascent
+from ringbound.algorithms.rings.large import MOST_COUNTED, large_agents, restricted
+from ringbound.algorithms.rings.promise import LONGEST
+from ringbound.engine.arrays import Ints, reduce_rows, row_entries
+from ringbound.engine.jit.sums import Sum, precise_sum
+from ringbound.engine.patterns.totals import site_totals
+from ringbound.engine.problem.bounds import Bound
+from ringbound.engine.problem.part import Part
+from ringbound.engine.problem.proof import CLUSTERS_PER_LEADER, TREE, VARIABLE, Move, Proof, Region, Step, cluster_key
+
+_EFFORT = 4e6  # nominal nanoseconds for each variable
+
+
+class InsideAgents:
+    """The amounts that cross an agent's border leave it a problem of its own, whose optimum `auto` bounds.
+
+    Where that is more than the minima of the agent's regions, it replaces them.
+    """
+
+    def __init__(self, ascent: Ascent, plan: Ints, effort: float) -> None:
+        self._terms, self._replaced = list[float](), list[tuple[set[int], set[int], Proof]]()
+        if effort:
+            self._solve(ascent, plan, effort)
+
+    def _solve(self, ascent: Ascent, plan: Ints, effort: float) -> None:
+        from ringbound.algorithms.auto.parts import solve_part
+
+        net, rings, cuts, part, graph = ascent.net, ascent.rings, ascent.cuts, ascent.net.part, ascent.graph
+        agent = np.full(len(graph.size), -1)
+        for number, own in enumerate(agents := large_agents(part)):
+            agent[own] = number
+        lowest, highest = (
+            reduce_rows(f, agent[graph.edge_variable], graph.scope_start, 0) for f in (np.minimum, np.maximum)
+        )
+        of_factor = np.where(lowest == highest, lowest, -1)
+        of_ring, of_cut = (_agent_of(part, agent, ids) for ids in (rings.rows[:, :LONGEST], cuts.members()))
+
+        changed, unary = cuts.costs_without(of_cut >= 0, rings.left_without(rings.keys()[of_ring >= 0]))
+        crossing = np.repeat(of_factor[graph.edge_factor] < 0, np.diff(graph.edge_start)) & np.isfinite(net.moved)
+        np.subtract.at(unary, row_entries(graph.value_start, graph.edge_variable)[crossing], net.moved[crossing])
+        within = replace(part, graph=graph, tables=np.append(changed, net.tables[len(changed) :]), unary=unary)
+
+        ring_minima = rings.minima()
+        for number, own in enumerate(agents):
+            factors = np.flatnonzero(of_factor == number)
+            minima = np.append(site_totals(net, own, factors, net.moved), ring_minima[of_ring == number])
+            piece, spent = restricted(within, own, factors)[0], effort * _EFFORT * min(len(own), MOST_COUNTED)
+            found = solve_part(replace(net, threads=1), piece, start=plan[own], effort=spent)
+            if found.bound.cost > math.fsum(minima.tolist()):
+                self._terms += [found.bound.cost, *-minima]
+                inside = set(part.variable_ids[own].tolist()), set(rings.keys()[of_ring == number].tolist())
+                self._replaced.append((*inside, found.bound.proof or Proof()))
+
+    def added_to(self, minima: Sum) -> Sum:
+        return precise_sum(np.array([*minima, *self._terms])) if self._terms else minima
+
+    def raised(self, bound: Bound, cost: float) -> Bound:
+        """The ascent's bound with the total of `added_to`, and `auto`'s steps in place of those inside an agent."""
+        if cost <= bound.cost:
+            return bound
+        steps = functools.partial(_with_agents_steps, bound.proof or Proof(), self._replaced)
+        return replace(bound, cost=cost, chained=True, proof=bound.proof and Proof((steps,)))
+
+
+def _agent_of(part: Part, agent: Ints, ids: Ints) -> Ints:
+    """For rows of variables that are padded with -1, the large agent that has them all, or -1."""
+    places = np.minimum(part.variable_ids.searchsorted(ids), len(agent) - 1)
+    found = np.where(part.variable_ids[places] == ids, agent[places], -1)
+    return np.where(((found == found[:, :1]) | (ids < 0)).all(axis=1), found[:, 0], -1)
+
+
+def _with_agents_steps(
+    ascent: Proof, replaced: list[tuple[set[int], set[int], Proof]]
+) -> Iterator[tuple[tuple[int, ...], Step]]:
+    agent = {variable: number for number, (variables, _, _) in enumerate(replaced) for variable in variables}
+    rings = {key for _, keys, _ in replaced for key in keys}
+    for key, step in (pair for block in ascent.blocks for pair in block()):
+        if isinstance(step, Move) and step.target.key < VARIABLE:
+            inside = step.target.key in rings
+        else:
+            scope = step.target.scope if isinstance(step, Move) else [v for v, _ in getattr(step, "members", ())]
+            inside = len(owners := {agent.get(variable) for variable in scope}) == 1 and None not in owners
+        if not inside:
+            yield key, step
+    for variables, _, proof in replaced:
+        leader, keys = min(variables), dict[int, int]()
+        for number, step in enumerate(proof.steps()):
+            yield (TREE, leader, number), step._make(_led_by(leader, keys, field) for field in step)
+
+
+def _led_by(leader: int, keys: dict[int, int], field: Any) -> Any:
+    """A step's field, with `auto`'s clusters under keys of the leader that no ring has."""
+    if isinstance(field, Region) and field.key < VARIABLE:
+        number = keys.setdefault(field.key, len(keys)) % (CLUSTERS_PER_LEADER // 2)
+        return field._replace(key=cluster_key(leader, CLUSTERS_PER_LEADER // 2 + number))
+    if type(field) is tuple and field and isinstance(field[0], Region):
+        return tuple(_led_by(leader, keys, region) for region in field)
+    return field
