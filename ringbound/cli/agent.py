@@ -25,7 +25,7 @@ def command(
     folder: Annotated[str, typer.Argument(metavar="DIR", help="The agent's folder.")],
     algorithm: Annotated[
         str | None,
-        typer.Option("--algorithm", "-a", metavar="NAME", help="Or FILE.py:NAME. Default: qr+; live, rings."),
+        typer.Option("--algorithm", "-a", metavar="NAME", help="Or FILE.py:NAME. Default: rings."),
     ] = None,
     parameters: Parameters = None,
     rule: Annotated[str | None, typer.Option(metavar="FILE.py:NAME", help="Your rule, alone or with -a qr.")] = None,

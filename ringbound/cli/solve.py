@@ -49,7 +49,7 @@ def command(
             "--algorithm",
             "-a",
             metavar="NAME",
-            help="A name, or FILE.py:NAME. Default: auto; on other runtimes than local, qr+.",
+            help="A name, or FILE.py:NAME. Default: auto; on other runtimes than local, rings.",
         ),
     ] = None,
     parameters: Parameters = None,

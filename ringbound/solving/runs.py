@@ -10,6 +10,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from ringbound.agents.runtimes import find_runtime
+from ringbound.algorithms.choosing import default_for_agents
 from ringbound.algorithms.expanding import without_hidden
 from ringbound.algorithms.message_passing.lagrangian import relaxation
 from ringbound.algorithms.registry import Algorithm, algorithms, find_algorithm
@@ -56,7 +57,7 @@ class Options(TypedDict, total=False):
 def solve(problem: Problem, algorithm: str | Rule | None = None, **options: Unpack[Options]) -> Result:
     """Find a good assignment and a bound on the optimum.
 
-    - `algorithm`: a name, or a rule to run as a Lagrangian relaxation. Default: `auto`; on agents or Dask, `qr+`.
+    - `algorithm`: a name, or a rule to run as a Lagrangian relaxation. Default: `auto`; on agents or Dask, `rings`.
     - `parameters`: the algorithm's own, such as `{"damping": 0.5}`.
     - `time_limit` (seconds), `iterations`, `gap` (a number, or text such as "5%"), `cycles` (after set-up, on simulated
       agents or Dask): the run stops at the first one met, and without any after 10 s.
@@ -217,7 +218,7 @@ def _driver(
     if certify:
         problem.require_sums("a certificate")
     algorithm = algorithm or (
-        "auto" if runtime_name == "local" else "qr+" if problem.units.semiring.power else "dimctef"
+        "auto" if runtime_name == "local" else default_for_agents(problem.units.semiring, parameters or {})
     )
     chosen = _found(algorithm)
     if getattr(run, "stands_for", runtime_name) not in chosen.runtimes:

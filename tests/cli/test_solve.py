@@ -61,7 +61,7 @@ def test_bad_usage_gets_exit_2_and_one_message(options, words, ringbound):
 def test_agents_default_to_an_algorithm_that_they_can_run(ringbound):
     assert (
         strict(ringbound("solve examples/sensors.yaml --runtime agents --iterations 2 --json").out)["algorithm"]
-        == "qr+"
+        == "rings"
     )
 
 

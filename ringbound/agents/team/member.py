@@ -184,7 +184,6 @@ class Member:
             raise UsageError(f"agent {self.name} is live already")
         limits = Limits() if time_limit is iterations is gap is None else Limits.of(time_limit, iterations, gap)
         folder, self._semiring = self._posed(self.folder, semiring), semiring
-        algorithm = algorithm or (None if folder.problem.semiring else "rings")
         task = TeamTask.of(folder.problem, algorithm, parameters, limits, seed, threads, planning)
         self._live = LiveAgent(self._path, folder, task, self._timeout, self._wait, on_change)
         return self

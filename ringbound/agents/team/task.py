@@ -11,6 +11,7 @@ from ringbound.agents.network.events import EventLink
 from ringbound.agents.network.local_problem import digest
 from ringbound.agents.network.meeting import Share
 from ringbound.agents.transport.messaging import PLANNINGS, Planning
+from ringbound.algorithms.choosing import default_for_agents
 from ringbound.algorithms.message_passing.lagrangian import relaxation
 from ringbound.algorithms.registry import Algorithm, find_algorithm
 from ringbound.engine.driver import Limits
@@ -44,7 +45,7 @@ class TeamTask:
     ) -> Self:
         if threads < 1:
             raise UsageError(f"the number of threads must be at least 1, not {threads}")
-        algorithm = algorithm or ("qr+" if problem.units.semiring.power else "dimctef")
+        algorithm = algorithm or default_for_agents(problem.units.semiring, parameters or {})
         chosen = relaxation(algorithm) if isinstance(algorithm, Rule) else find_algorithm(algorithm)
         if "agents" not in chosen.runtimes:
             raise UsageError(f"{chosen.name} does not run on agents; it runs on: {', '.join(chosen.runtimes)}")

@@ -15,7 +15,7 @@ from ringbound.algorithms.rings.team import Team
 from ringbound.algorithms.rules import fglp
 from ringbound.engine.arrays import Floats, Ints, offsets, read_only, spans
 from ringbound.engine.factors.holdings import refresh_holdings
-from ringbound.engine.jit.sums import Sum, add, amounts_size, precise_sum
+from ringbound.engine.jit.sums import Sum, amounts_size, precise_sum
 from ringbound.engine.link import Halo
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import best_held
@@ -99,7 +99,7 @@ class Ascent:
 
     def _of_tables(self) -> Halo:
         part, (pairs, ends) = self.net.part, self._pairs
-        return halo_between(part.me, *ends.T, self.graph.table_start[pairs], part.table_sizes[pairs])
+        return halo_between(part.me, ends[:, 0], ends[:, 1], self.graph.table_start[pairs], part.table_sizes[pairs])
 
     def sweep_and_decode(self, steps: int) -> Ints:
         """A diagram has too many variables to step at once, so they take turns. Then each chooses a value in turn."""
@@ -126,9 +126,9 @@ class Ascent:
         """This host's sum of minima; the size of the amounts behind it; and the most terms that they add to a sum."""
         net, part = self.net, self.net.part
         minima = site_totals(net, part.own_variables, part.own_factors, net.moved), self.rings.minima(), [part.constant]
-        size = add(*amounts_size(net.graph.edge_start, own_edges(net), net.moved), 0.0)
+        size = amounts_size(net.graph.edge_start, own_edges(net), net.moved)
         size = precise_sum(np.concatenate([size, self.rings.size(), self.cuts.sizes()]))
-        return precise_sum(np.concatenate(minima)), size, self.rings.most_terms + 2 * self.cuts.most_terms
+        return precise_sum(np.concatenate(minima)), size, 2 * max(self.rings.most_terms, 2 * self.cuts.most_terms)
 
     def kept(self) -> Piece:
         """What a later run starts from."""

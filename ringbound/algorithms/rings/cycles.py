@@ -144,7 +144,7 @@ class Rings:
 
     def proof(self) -> Proof:
         scopes = self.net.part.variable_ids[
-            self.graph.edge_variable[self.graph.scope_start[self._factor_of, None] + [0, 1]]
+            self.graph.edge_variable[self.graph.scope_start[self._factor_of, None] + np.arange(2)]
         ]
         led = self._labels, self._ends, self._link_start, self.relay.rows[: self._link_start[-1]].copy()
         decided = self.relay.labels, scopes, offsets(self.relay.lengths), self._amounts.copy()

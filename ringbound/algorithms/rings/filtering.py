@@ -46,7 +46,7 @@ class Rises:
 
 
 def _above_least(vectors: Floats, starts: Ints) -> Floats:
-    return vectors - np.repeat(reduce_rows(np.minimum, vectors, starts, 0), np.diff(starts))
+    return np.asarray(vectors - np.repeat(reduce_rows(np.minimum, vectors, starts, 0), np.diff(starts)))
 
 
 def _filter_steps(part: Part, removed: Flags, marginals: Floats) -> Iterator[tuple[tuple[int, ...], Step]]:

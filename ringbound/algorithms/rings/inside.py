@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,48 @@ from ringbound.engine.jit.sums import Sum, precise_sum
 from ringbound.engine.patterns.totals import site_totals
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import CLUSTERS_PER_LEADER, TREE, VARIABLE, Move, Proof, Region, Step, cluster_key
+from ringbound.engine.problem.proof import (
+    CLUSTERS_PER_LEADER,
+    TREE,
+    VARIABLE,
+    Argument,
+    Dominated,
+    Move,
+    Proof,
+    Region,
+    Step,
+    cluster_key,
+)
 
 _EFFORT = 4e6  # nominal nanoseconds for each variable
+
+
+class _Replaced(NamedTuple):
+    """An agent's variables, its inner factors and the keys of its inner rings; and `auto`'s proof on those."""
+
+    variables: list[int]
+    factors: list[int]
+    rings: list[int]
+    proof: Proof | None
+
+    def region(self, inner: Region) -> Region:
+        """From `auto`'s numbers to the problem's. Its clusters get keys of the first variable that no ring has."""
+        key, half = (
+            self.factors[inner.key] if 0 <= inner.key < len(self.factors) else inner.key,
+            CLUSTERS_PER_LEADER // 2,
+        )
+        if not VARIABLE <= inner.key < len(self.factors):
+            key = cluster_key(self.variables[0], half + inner.key % half)
+        return Region(tuple(self.variables[variable] for variable in inner.scope), key)
+
+    def step(self, inner: Step) -> Step:
+        if isinstance(inner, Argument):
+            variables = tuple(self.variables[variable] for variable in inner.variables)
+            return inner._replace(variables=variables, factors=tuple(map(self.region, inner.factors)))
+        if isinstance(inner, Dominated):
+            return inner._replace(variable=self.variables[inner.variable])
+        fields: list[Any] = [self.region(field) if isinstance(field, Region) else field for field in inner]
+        return type(inner)(*fields)
 
 
 class InsideAgents:
@@ -28,7 +67,7 @@ class InsideAgents:
     """
 
     def __init__(self, ascent: Ascent, plan: Ints, effort: float) -> None:
-        self._terms, self._replaced = list[float](), list[tuple[set[int], set[int], Proof]]()
+        self._terms, self._replaced = list[float](), list[_Replaced]()
         if effort:
             self._solve(ascent, plan, effort)
 
@@ -58,8 +97,8 @@ class InsideAgents:
             found = solve_part(replace(net, threads=1), piece, start=plan[own], effort=spent)
             if found.bound.cost > math.fsum(minima.tolist()):
                 self._terms += [found.bound.cost, *-minima]
-                inside = set(part.variable_ids[own].tolist()), set(rings.keys()[of_ring == number].tolist())
-                self._replaced.append((*inside, found.bound.proof or Proof()))
+                names = part.variable_ids[own].tolist(), part.factor_ids[factors].tolist()
+                self._replaced.append(_Replaced(*names, rings.keys()[of_ring == number].tolist(), found.bound.proof))
 
     def added_to(self, minima: Sum) -> Sum:
         return precise_sum(np.array([*minima, *self._terms])) if self._terms else minima
@@ -79,11 +118,9 @@ def _agent_of(part: Part, agent: Ints, ids: Ints) -> Ints:
     return np.where(((found == found[:, :1]) | (ids < 0)).all(axis=1), found[:, 0], -1)
 
 
-def _with_agents_steps(
-    ascent: Proof, replaced: list[tuple[set[int], set[int], Proof]]
-) -> Iterator[tuple[tuple[int, ...], Step]]:
-    agent = {variable: number for number, (variables, _, _) in enumerate(replaced) for variable in variables}
-    rings = {key for _, keys, _ in replaced for key in keys}
+def _with_agents_steps(ascent: Proof, replaced: list[_Replaced]) -> Iterator[tuple[tuple[int, ...], Step]]:
+    agent = {variable: number for number, each in enumerate(replaced) for variable in each.variables}
+    rings = {key for each in replaced for key in each.rings}
     for key, step in (pair for block in ascent.blocks for pair in block()):
         if isinstance(step, Move) and step.target.key < VARIABLE:
             inside = step.target.key in rings
@@ -92,17 +129,6 @@ def _with_agents_steps(
             inside = len(owners := {agent.get(variable) for variable in scope}) == 1 and None not in owners
         if not inside:
             yield key, step
-    for variables, _, proof in replaced:
-        leader, keys = min(variables), dict[int, int]()
-        for number, step in enumerate(proof.steps()):
-            yield (TREE, leader, number), step._make(_led_by(leader, keys, field) for field in step)
-
-
-def _led_by(leader: int, keys: dict[int, int], field: Any) -> Any:
-    """A step's field, with `auto`'s clusters under keys of the leader that no ring has."""
-    if isinstance(field, Region) and field.key < VARIABLE:
-        number = keys.setdefault(field.key, len(keys)) % (CLUSTERS_PER_LEADER // 2)
-        return field._replace(key=cluster_key(leader, CLUSTERS_PER_LEADER // 2 + number))
-    if type(field) is tuple and field and isinstance(field[0], Region):
-        return tuple(_led_by(leader, keys, region) for region in field)
-    return field
+    for each in replaced:
+        for number, step in enumerate(each.proof.steps() if each.proof else ()):
+            yield (TREE, each.variables[0], number), each.step(step)

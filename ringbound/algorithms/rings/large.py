@@ -101,7 +101,7 @@ def large_agents(part: Part) -> list[Ints]:
 
 
 def restricted(part: Part, variables: Ints, factors: Ints, lent: Tables | None = None) -> tuple[Part, Ints]:
-    """Some factors with their variables, as a part that stands alone; and those variables, with the given ones.
+    """Some factors with their variables, as a part that is numbered afresh; and those variables, with the given ones.
 
     The `lent` tables come first. Those over one variable are all its unary costs.
     """
@@ -123,8 +123,7 @@ def restricted(part: Part, variables: Ints, factors: Ints, lent: Tables | None =
         unary[start : start + len(table)] = 0.0
     for start, table in single:
         unary[start : start + len(table)] += table
-    names = part.variable_ids[variables], np.append(np.zeros(len(joining), np.int64), part.factor_ids[factors])
-    tables = read_only(np.concatenate([tables, *(table for _, table in joining)]))
-    return Part(
-        small, tables, unary, 0.0, *names, zeros, zeros - 1, zeros, diagrams=diagrams_of(part, factors)
-    ), variables
+    tables, ids = read_only(np.concatenate([tables, *(table for _, table in joining)])), part.variable_ids[variables]
+    diagrams = [diagram.over(ids.searchsorted(diagram.scope).tolist()) for diagram in diagrams_of(part, factors)]
+    numbers = np.arange(len(variables)), np.arange(len(table_start))
+    return Part(small, tables, unary, 0.0, *numbers, zeros, zeros - 1, zeros, diagrams=diagrams), variables

@@ -49,7 +49,7 @@ def promising_rings(around: Surroundings, leaders: Ints, room: Ints, known: Ints
                         merits[weakest] = promise / (ring[PRICE] * length)
                         for k in range(WIDTH):
                             best[weakest, k] = ring[k]
-                        weakest = merits.argmin()
+                        weakest = int(merits.argmin())
                 other = before[other]
         for one in range(1, reached):
             latest[paths[one, _END]] = -1

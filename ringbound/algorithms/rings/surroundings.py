@@ -36,7 +36,7 @@ class Surroundings(NamedTuple):
     costly: Flags  # for each entry, whether the factor's own is above its least
 
 
-NOWHERE = Surroundings(*[np.zeros(0, np.int64)] * 8, np.zeros(0), np.zeros(0, bool))  # type: ignore[call-arg]
+NOWHERE = Surroundings(*[np.zeros(0, np.int64)] * 8, np.zeros(0), np.zeros(0, bool))  # type: ignore[call-arg, arg-type]
 
 
 @planned
@@ -46,7 +46,7 @@ def pair_tables(net: Network) -> Ints:
     binary = np.flatnonzero(np.diff(graph.scope_start)[: net.part.table_count] == 2)
     ends = graph.edge_variable[graph.scope_start[binary, None] + np.arange(2)]
     firsts = np.sort(np.unique(ends[:, 0] * len(graph.size) + ends[:, 1], return_index=True)[1])
-    return binary[firsts[graph.size[ends[firsts]].max(axis=1, initial=0) <= LARGEST_DOMAIN]]
+    return np.asarray(binary[firsts[graph.size[ends[firsts]].max(axis=1, initial=0) <= LARGEST_DOMAIN]])
 
 
 def look_around(net: Network, number: int) -> Surroundings:

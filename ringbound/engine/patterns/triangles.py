@@ -38,7 +38,7 @@ def with_opposite_factors(net: Network) -> Part:
 def spread_out(net: Network, part: Part, triangles: Ints) -> tuple[Ints, Spread]:
     """Of rows (ab, ac, bc) of factors, those with an own variable, in the order and colours of the local runtime."""
     graph, me = part.graph, part.me
-    corners = graph.edge_variable[graph.scope_start[triangles[:, [0, 0, 1]]] + [0, 1, 1]]
+    corners = graph.edge_variable[graph.scope_start[triangles[:, [0, 0, 1]]] + np.array([0, 1, 1])]
     order = np.lexsort((corners[:, 2], part.factor_ids[triangles[:, 0]], corners[:, 0]))
     order = order[part.owned[corners[order]].any(axis=1)]
     triangles, hosts = triangles[order], part.host[corners[order]]
