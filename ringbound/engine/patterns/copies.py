@@ -12,15 +12,14 @@ import numpy as np
 
 from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.link import RunFailed
-from ringbound.engine.network import Network, planned
+from ringbound.engine.network import Network
 from ringbound.engine.patterns.exchange import share, whole_halo
 from ringbound.engine.rules.definition import Formula
 from ringbound.semiring import SEMIRINGS
 
 T = TypeVar("T")
 
-MODULUS = 2**62
-_DIGITS = 4  # of 16 bits in a double; copies that differ then pass with a chance below 2**-46
+MODULUS = 2**62  # amounts are read as digits of 16 bits, so copies that differ pass with a chance below 2**-46
 
 
 class CopiesDiffer(RunFailed):
@@ -29,15 +28,14 @@ class CopiesDiffer(RunFailed):
 
 def note_replicated(net: Network, formula: Formula) -> None:
     """Say that all hosts of a factor are about to run this formula on their copies of `net.moved`."""
-    if not net.link.alone and not (formula.built_in and net.semiring in SEMIRINGS.values()):
+    if not (net.replicated or net.link.alone) and not (formula.built_in and net.semiring in SEMIRINGS.values()):
         net.replicated = str(formula)
 
 
 def checksum(net: Network) -> int:
     """This host's term of a sum that is a multiple of `MODULUS` if each copy of an amount equals its owner's."""
-    positions, weights = _weights(net)
-    digits = (np.asarray(net.moved[positions], np.float64) + 0.0).view(np.uint16)  # the sum turns -0.0 into 0.0
-    return int(digits @ weights) % MODULUS
+    positions, weights = net.plans.get(checksum) or net.plans.setdefault(checksum, _weights(net))
+    return int(weights.dot(np.frombuffer(net.moved[positions], np.uint16))) % MODULUS
 
 
 def on_agreed_amounts(net: Network, work_out: Callable[[], T], *derived: Array) -> T:
@@ -55,15 +53,14 @@ def on_agreed_amounts(net: Network, work_out: Callable[[], T], *derived: Array) 
     return work_out()
 
 
-@planned
 def _weights(net: Network) -> tuple[Ints, Array]:
     """Two hosts draw the same weights for what one would send the other. One adds, and the other subtracts."""
-    halo, me = whole_halo(net, "edge vector"), net.part.me
+    halo, me, digits = whole_halo(net, "edge vector"), net.part.me, net.moved.itemsize // 2
     positions, weights = [np.empty(0, np.int64)], [np.empty(0, np.uint64)]
     for is_sender, shares in ((True, halo.outgoing), (False, halo.incoming)):
         for host, some in shares:
             pair = f"{me} {host}" if is_sender else f"{host} {me}"
-            drawn = np.frombuffer(hashlib.shake_128(pair.encode()).digest(8 * _DIGITS * len(some)), "<u8")
+            drawn = np.frombuffer(hashlib.shake_128(pair.encode()).digest(8 * digits * len(some)), "<u8")
             positions.append(some)
             weights.append(drawn if is_sender else -drawn)
     return np.concatenate(positions), np.concatenate(weights)

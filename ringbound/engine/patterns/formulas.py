@@ -33,7 +33,9 @@ def visiting(
     the formula reads of the factors is counted as constraint checks.
     """
     graph = read.pop("graph", net.graph)
-    read = {"tables": net.tables, "moved": net.moved, "numbers": formula.numbers(net.sweeps), **read}
+    read = {"tables": net.tables, "moved": net.moved, **read}
+    if "numbers" not in read:
+        read["numbers"] = formula.numbers(net.sweeps)
     ready: Callable[..., Any]
     if plain or not (formula.built_in or is_faithful(net, kind, formula, degrees() if degrees else own_degrees(net))):
         context = Context(iteration=net.sweeps)
