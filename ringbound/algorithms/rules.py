@@ -86,6 +86,8 @@ def floor_for(net: Network, update: Rule) -> Callable[[Bound], Bound]:
 
     def floored(bound: Bound) -> Bound:
         untouched = waiting.pop() if waiting else bound
+        if not update.built_in and bound.cost < untouched.cost - RELATIVE_TOLERANCE * abs(untouched.cost):
+            net.notes.append(f"The first sweep of {update} loosened the bound, so the one from before it was kept.")
         return bound if bound.cost - RELATIVE_TOLERANCE * bound.moved >= untouched.cost else untouched
 
     return floored

@@ -117,7 +117,7 @@ def test_a_diverging_rule_reports_at_least_the_bound_of_moving_nothing(runtime):
     untouched = sum(problem.table(factor).min() for factor in range(problem.factor_count))
     for name, parameters in [(diverging, {}), ("qr", {"rule": diverging}), ("qr+", {"rule": diverging})]:
         result = solve(problem, name, parameters=parameters, iterations=3, runtime=runtime, certify=True)
-        assert result.bound >= untouched
+        assert result.bound >= untouched and (result.bound > untouched or "loosened the bound" in result.notes[0])
         assert_certified(result)
 
 

@@ -69,7 +69,7 @@ def test_agents_give_what_one_host_gives(update):
         local, agents = (
             solve(problem, update, iterations=4, seed=5, runtime=name, certify=True) for name in ("local", "agents")
         )
-        assert (agents.value, agents.bound, agents.notes) == (local.value, local.bound, ())
+        assert (agents.value, agents.bound, agents.notes) == (local.value, local.bound, local.notes)
         assert_sound(problem, agents)
         assert_certified(agents)
 
