@@ -51,7 +51,7 @@ def watch(event, absent):
     own = lines[ZONES[0]]
     while not (own and own[-1]["time"] > events[-1][0] and own[-1]["stopped"] and own[-1]["absent"] == absent):
         time.sleep(0.05)
-    print(f"{event:16} value {own[-1]['value']:g}, bound {own[-1]['bound']:g}, absent {absent}")
+    print(f"{event:7} value {own[-1]['value']:g}, bound {own[-1]['bound']:g}, absent {absent}")
     time.sleep(2.5)
 
 
@@ -83,12 +83,12 @@ if __name__ == "__main__":
         model = Model.from_problem(load(team / "zone1" / "problem.yaml"))
         model.change("noise_ap7", [50, 20, 50])
         save(model.problem(), team / "zone1" / "problem.yaml")
-        watch("a cost changes", [])
+        watch("change", [])
 
         processes[3].kill()
-        watch("zone3 dies", ["zone3"])
+        watch("death", ["zone3"])
 
         start(team, "zone3", stack)
-        watch("zone3 returns", [])
+        watch("return", [])
         for file in sys.argv[1:]:
             draw(file)
