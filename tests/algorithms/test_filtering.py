@@ -59,7 +59,7 @@ def test_figures_1_and_2_of_the_paper(monkeypatch):
     ]
     jointree = JoinTree(cliques, {}, {1: {}, 2: {y: 2}, 3: {y: 2, z: 2}})
     onto_y = Strategy("onto y", lambda remainder: remainder.extract([y]), top_down=True)
-    plan = planning.Plan(junction_tree(net), jointree, onto_y, True, np.zeros(3), 0.0)
+    plan = planning.MessagePlan(junction_tree(net), jointree, onto_y, True, np.zeros(3), 0.0)
     sent, propagate = [], filtering.propagate_costs
 
     def recording(*arguments):

@@ -22,7 +22,7 @@ from ringbound.engine.files import naming
 from ringbound.engine.problem import Problem
 from ringbound.errors import InputError, UsageError, unknown_name
 from ringbound.formats import load, save
-from ringbound.formats.pydcop.document import Node, parse
+from ringbound.formats.pydcop.document import YamlNode, parse
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import FilePath, Source
 from ringbound.formats.writing import fitted
@@ -58,7 +58,7 @@ def read_folder(path: FilePath, problem: Problem | None = None, edited: bool = F
         return Folder(name, address, secret, neighbours, problem, places)
 
 
-def _problem_file(path: Path, fields: Mapping[str, Node]) -> Path:
+def _problem_file(path: Path, fields: Mapping[str, YamlNode]) -> Path:
     return path / (fields["problem"].text("problem") if "problem" in fields else "problem.yaml")
 
 
@@ -190,7 +190,7 @@ def _text(text: str) -> str:
     return json.dumps(text, ensure_ascii=not text.isprintable())
 
 
-def _root(path: FilePath) -> Node:
+def _root(path: FilePath) -> YamlNode:
     reading = Reading()
     source = Source(path, reading.limits, reading.notes)
     if len(roots := parse(source, reading)) != 1:
@@ -200,7 +200,7 @@ def _root(path: FilePath) -> Node:
     return roots[0]
 
 
-def _entries(node: Node | None, what: str) -> Iterator[tuple[str, Node]]:
+def _entries(node: YamlNode | None, what: str) -> Iterator[tuple[str, YamlNode]]:
     seen = set[str]()
     for name, key, value in node.pairs(what) if node else ():
         if name in seen:
@@ -209,7 +209,7 @@ def _entries(node: Node | None, what: str) -> Iterator[tuple[str, Node]]:
         yield name, value
 
 
-def _fields(node: Node, what: str, needed: Sequence[str], optional: Sequence[str]) -> Mapping[str, Node]:
+def _fields(node: YamlNode, what: str, needed: Sequence[str], optional: Sequence[str]) -> Mapping[str, YamlNode]:
     fields = dict(_entries(node, what))
     for name in (name for name in fields if name not in (*needed, *optional)):
         raise fields[name].error(unknown_name("key", name, (*needed, *optional)))
@@ -218,12 +218,12 @@ def _fields(node: Node, what: str, needed: Sequence[str], optional: Sequence[str
     return fields
 
 
-def _address(node: Node) -> Address:
+def _address(node: YamlNode) -> Address:
     with node.blamed():
         return Address.parse(node.text("an address"))
 
 
-def _neighbour(name: str, node: Node) -> Neighbour:
+def _neighbour(name: str, node: YamlNode) -> Neighbour:
     fields = _fields(node, f"neighbour {name}", ("address", "key"), ("variables",))
     with fields["key"].blamed(f"neighbour {name}"):
         key = parse_key(fields["key"].text("a key"))
@@ -231,7 +231,7 @@ def _neighbour(name: str, node: Node) -> Neighbour:
     return Neighbour(_address(fields["address"]), key, [variable.text("a variable") for variable in listed])
 
 
-def _places(node: Node) -> Places:
+def _places(node: YamlNode) -> Places:
     fields = _fields(node, "places", ("agent",), ("variables", "constraints"))
     variables, constraints = (
         {name: _place(place) for name, place in _entries(fields.get(kind), kind)}
@@ -240,13 +240,13 @@ def _places(node: Node) -> Places:
     return Places(_place(fields["agent"]), variables, constraints)
 
 
-def _place(node: Node) -> int:
+def _place(node: YamlNode) -> int:
     if not re.fullmatch("[0-9]{1,18}", node.text("a place")):
         raise node.error("a place is a whole number from 0 up")
     return int(node.text("a place"))
 
 
-def _number(node: Node) -> int | float:
+def _number(node: YamlNode) -> int | float:
     text = node.text("the cap")
     try:
         return int(text) if re.fullmatch("[-+]?[0-9]+", text) else float(text)

@@ -12,7 +12,7 @@ from typing import Any
 
 from ringbound.algorithms.exact.approximation import Strategy
 from ringbound.algorithms.exact.plan import (
-    Plan,
+    MessagePlan,
     decompose,
     least_of,
     lowest_belief,
@@ -73,7 +73,7 @@ def dimctef(
     yield from iterate(net, plan, range(r, max(r, plan.width) + 1), codec, memory)
 
 
-def iterate(net: Network, plan: Plan, arities: range, codec: CodecName, memory: float) -> Iterator[Progress]:
+def iterate(net: Network, plan: MessagePlan, arities: range, codec: CodecName, memory: float) -> Iterator[Progress]:
     """A round for each r, filtered with the messages of the one before, until the bounds meet or memory runs out."""
     jointree, wire, proofs = plan.jointree, message_wire(net, plan, codec), Proofs(net, plan, scope_based)
     upper, roundings = math.inf, 0
@@ -105,7 +105,7 @@ class _CostMessages:
     """Makes one round's messages, and counts the functions that it extracts from exact ones."""
 
     net: Network
-    plan: Plan
+    plan: MessagePlan
     r: int
     previous: Messages | None
     upper: float
@@ -131,7 +131,7 @@ class _CostMessages:
         return filter(function, by=least_of(self.net, self.plan, rest, onto=function), bound=self.upper)
 
 
-def _plan(net: Network, strategy: str | Strategy, r: int, memory: float, tree: TreeName) -> Plan:
+def _plan(net: Network, strategy: str | Strategy, r: int, memory: float, tree: TreeName) -> MessagePlan:
     require_range("r", r, 1)
     require_range("memory", memory, 0)
     plan = plan_messages(net, find_strategy(strategy), scope_based, r, memory, tree)

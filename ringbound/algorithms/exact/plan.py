@@ -36,7 +36,7 @@ _WORKING_COPIES = 8  # of the largest message, while it is made, encoded and dec
 
 
 @dataclass(frozen=True)
-class Plan:
+class MessagePlan:
     """How a run makes its messages. `entries[r]` is the number of doubles that it holds at that r, on all hosts.
 
     On a `narrow` tree a step may go through a whole clique. On a wide one that costs too much: no step
@@ -66,7 +66,7 @@ class Plan:
 
 def plan_messages(
     net: Network, strategy: Strategy, fallback: Strategy, r: int, megabytes: float, kind: TreeName = "min-fill"
-) -> Plan:
+) -> MessagePlan:
     """The plan for `strategy`, or for the bottom-up `fallback` if a top-down one cannot build its tables."""
     tree, note = named_tree(net, kind, ANY_WIDTH), None
     cliques = connected(net, fill_cliques(net, tree))
@@ -87,7 +87,7 @@ def plan_messages(
     )
 
 
-def measured(net: Network, tree: JunctionTree, jointree: JoinTree, strategy: Strategy, narrow: bool) -> Plan:
+def measured(net: Network, tree: JunctionTree, jointree: JoinTree, strategy: Strategy, narrow: bool) -> MessagePlan:
     separators = jointree.own_separators()
     with net.link.setting_up():
         constant = product(net, "constant", np.empty(0))
@@ -101,7 +101,7 @@ def measured(net: Network, tree: JunctionTree, jointree: JoinTree, strategy: Str
             held = math.prod(sizes.values(), start=1.0) if strategy.top_down else approximate
             kept, largest = kept + held, np.maximum(largest, np.maximum(held, approximate))
         kept, largest = net.link.total("memory", (kept, largest), sum_and_largest)
-    return Plan(tree, jointree, strategy, narrow, _KEPT * kept + _WORKING_COPIES * largest, constant)
+    return MessagePlan(tree, jointree, strategy, narrow, _KEPT * kept + _WORKING_COPIES * largest, constant)
 
 
 def _all_subsets(separator: Sizes) -> Floats:
@@ -118,7 +118,7 @@ def _allowance(separator: Sizes) -> Floats:
     return np.minimum(_all_subsets(separator), max(len(separator), 1) * largest)
 
 
-def message_wire(net: Network, plan: Plan, codec: CodecName) -> Wire:
+def message_wire(net: Network, plan: MessagePlan, codec: CodecName) -> Wire:
     wire = table_wire(net, plan.jointree, codec)
     if not plan.strategy.top_down:
         return wire
@@ -135,7 +135,7 @@ def decompose(net: Network, strategy: Strategy, table: Factor, r: int) -> Messag
     return remainder.functions
 
 
-def partition(net: Network, plan: Plan, edge: Edge, functions: list[Factor], r: int) -> list[MiniBucket]:
+def partition(net: Network, plan: MessagePlan, edge: Edge, functions: list[Factor], r: int) -> list[MiniBucket]:
     """Bottom-up: the groups that the strategy forms. Should their functions outgrow the plan, it tries a lower r."""
     # Going down, most of a clique can lie outside the separator, and on a wide tree those variables must count too.
     counted = list(edge.separator if plan.narrow or edge.upwards else edge.separator | joint_sizes(functions))
@@ -149,7 +149,7 @@ def partition(net: Network, plan: Plan, edge: Edge, functions: list[Factor], r: 
         r -= 1
 
 
-def least_of(net: Network, plan: Plan, functions: list[Factor], onto: Factor) -> Factor | None:
+def least_of(net: Network, plan: MessagePlan, functions: list[Factor], onto: Factor) -> Factor | None:
     """What the functions add at least to each tuple of `onto`, or on a wide tree a cheaper lower bound of that."""
     if not functions:
         return None
@@ -165,7 +165,7 @@ def least_of(net: Network, plan: Plan, functions: list[Factor], onto: Factor) ->
     )
 
 
-def lowest_belief(net: Network, plan: Plan, messages: Messages) -> float:
+def lowest_belief(net: Network, plan: MessagePlan, messages: Messages) -> float:
     """The highest of the own cliques' smallest beliefs. On a wide tree only the root's is affordable."""
     roots = messages.totals(plan.jointree, net).tolist()
     others = [clique for clique in plan.jointree.cliques if plan.narrow and clique.parent is not None]

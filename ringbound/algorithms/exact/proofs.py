@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ringbound.algorithms.exact.approximation import MiniBucket, Strategy
-from ringbound.algorithms.exact.plan import Plan, partition
+from ringbound.algorithms.exact.plan import MessagePlan, partition
 from ringbound.engine.algebra.factor import Factor, joint_sizes
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.cliques import connected, factor_homes, fill_cliques
@@ -22,7 +22,7 @@ class Proofs:
     is an upward pass without filtering, by a bottom-up strategy, at the highest r that the checker can follow.
     """
 
-    def __init__(self, net: Network, plan: Plan, fallback: Strategy) -> None:
+    def __init__(self, net: Network, plan: MessagePlan, fallback: Strategy) -> None:
         strategy = fallback if plan.strategy.top_down else plan.strategy
         self._net, self._plan = net, replace(plan, strategy=strategy, narrow=False)
         self._made: dict[int, Proof | None] = {}

@@ -26,7 +26,7 @@ from ringbound.engine.patterns.formulas import is_faithful, own_degrees, visitin
 from ringbound.engine.problem.graph import Graph, edge_start, size_of, value_start
 from ringbound.engine.problem.part import Part
 from ringbound.engine.rules.batches import MAX_COMPILED_ARITY, Batch, State, batches, chained, updates
-from ringbound.engine.rules.compiled import Layout
+from ringbound.engine.rules.compiled import SiteLayout
 from ringbound.engine.rules.definition import Rule
 from ringbound.engine.rules.sites import Site, View
 from ringbound.semiring import MIN_SUM
@@ -173,7 +173,7 @@ def _diagram_site(part: Part, factor: int, diagram: Diagram) -> Batch:
     graph, variables = part.graph, part.scope(factor)
     plan = np.concatenate([[0, graph.edge_start[graph.scope_start[factor]]], graph.value_start[variables]])
     layout, axes = (
-        Layout(tuple((a,) for a in range(len(variables))), None, len(variables)),
+        SiteLayout(tuple((a,) for a in range(len(variables))), None, len(variables)),
         part.variable_ids[variables].searchsorted(diagram.scope),
     )
     return Batch(layout, 1, plan, graph.size[variables], 2 * diagram.arcs, 0, diagram=diagram.over(axes.tolist()))

@@ -20,7 +20,7 @@ from ringbound.engine.jit.primitives import MAX_AMOUNT
 from ringbound.engine.jit.variant import Variant, in_python
 from ringbound.engine.problem.graph import FROM_CHILD, make_graph
 from ringbound.engine.rules.batches import Batch, State, run_plainly
-from ringbound.engine.rules.compiled import Layout, compiled, has_layers
+from ringbound.engine.rules.compiled import SiteLayout, compiled, has_layers
 from ringbound.engine.rules.definition import Context, Formula
 from ringbound.engine.rules.inspection import may_tell_placeholders
 from ringbound.engine.rules.numbers import Unfaithful
@@ -158,7 +158,7 @@ def _at_fixed_site(
     rule: Any, semiring: Semiring, members: tuple[tuple[int, ...], ...], context: Context, iteration: int, trial: int
 ) -> list[Callable[[], Array]]:
     arity, rng = 1 + max(map(max, members)), np.random.default_rng([iteration, trial])
-    sizes, layout = np.array([3] + [2] * (arity - 1)), Layout(members, None, arity)
+    sizes, layout = np.array([3] + [2] * (arity - 1)), SiteLayout(members, None, arity)
     starts = offsets([sizes[list(axes)].prod() for axes in members])
     batch = Batch(layout, 1, np.concatenate([[0, 0], starts[:-1]]), sizes, int(sizes.prod()), int(sizes.prod()))
     arrays = [_elements(semiring, rng, count) for count in (batch.entries, starts[-1], starts[-1])]

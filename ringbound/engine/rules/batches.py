@@ -18,7 +18,7 @@ from ringbound.engine.jit.primitives import LANES
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
 from ringbound.engine.problem.graph import MIN_SITES_TO_SPECIALISE
 from ringbound.engine.problem.part import Part
-from ringbound.engine.rules.compiled import PREFETCH_DISTANCE, Compiled, Layout, compiled, has_layers
+from ringbound.engine.rules.compiled import PREFETCH_DISTANCE, Compiled, SiteLayout, compiled, has_layers
 from ringbound.engine.rules.definition import Context, Rule
 from ringbound.engine.rules.reference import handed_over, is_movable
 from ringbound.engine.rules.tracing import blamed_on
@@ -35,7 +35,7 @@ class Batch(NamedTuple):
     Threads may share a batch unless its sites must be updated `in_turn`.
     """
 
-    layout: Layout
+    layout: SiteLayout
     steps: int
     plan: Ints
     sizes: Ints
@@ -52,7 +52,7 @@ def batches(
     common = sizes[np.argsort(sizes.prod(axis=1), kind="stable")[len(sizes) // 2]].copy()
     special = (sizes == common).all(axis=1)
     special &= _worth_vectors(part, members, common, int(special.sum()), len(plan))
-    vector, scalar = Layout(members, tuple(common.tolist()), len(common)), Layout(members, None, len(common))
+    vector, scalar = SiteLayout(members, tuple(common.tolist()), len(common)), SiteLayout(members, None, len(common))
     entries = sizes.prod(axis=1)
     for group in groups(2 * colours + special):
         work = int(entries[group].sum())

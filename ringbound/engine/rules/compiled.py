@@ -23,7 +23,7 @@ PREFETCH_DISTANCE = 3  # steps
 _CACHED_ENTRIES = 100_000  # so few stay in a core's own cache, and need no prefetching
 
 
-class Layout(NamedTuple):
+class SiteLayout(NamedTuple):
     """What the sites of one kernel have in common: each member's axes, and perhaps the axes' sizes."""
 
     members: tuple[tuple[int, ...], ...]
@@ -36,7 +36,7 @@ class Compiled(NamedTuple):
     buffers: int  # scratch space needed, in tables as large as the largest site's, or with vectors in those
 
 
-def compiled(rule: Rule, semiring: Semiring, layout: Layout, probe: bool = False) -> Compiled:
+def compiled(rule: Rule, semiring: Semiring, layout: SiteLayout, probe: bool = False) -> Compiled:
     """With `probe` the rule may not use what its neighbours hold, and what it returns overwrites the amounts."""
     key = (semiring, layout, probe, rule.settings[0])
     if key not in rule.traces:
@@ -88,7 +88,7 @@ def write_update(
                 code.add(f"holds{k}[i] = if_movable(amount, {buffer}[i], holds{k}[i])")
 
 
-def _fixed_site(rule: Rule, semiring: Semiring, layout: Layout, probe: bool) -> tuple[str, int]:
+def _fixed_site(rule: Rule, semiring: Semiring, layout: SiteLayout, probe: bool) -> tuple[str, int]:
     """A row of `plan` says where a site's table, its amounts and each member's holding start.
 
     With known sizes, a step gathers `LANES` sites into vectors, and scatters them back after the same statements.

@@ -19,7 +19,7 @@ from ringbound.formats.expressions.operations import FUNCTIONS
 from ringbound.formats.expressions.parts import Tabulated, parts_of
 from ringbound.formats.expressions.tabulation import tabulate
 from ringbound.formats.numbers import exact, quoted
-from ringbound.formats.pydcop.document import Node
+from ringbound.formats.pydcop.document import YamlNode
 from ringbound.formats.pydcop.domains import LEADING_ZERO, Domain, meaning, note_leading_zeros, spelling
 
 _FIELDS = ("type", "function", "source", "partial", "variables", "values", "default", "description")
@@ -49,7 +49,7 @@ class ConstraintReader:
         self._costs: dict[Hashable, float] = {}
         self._trusted: dict[Path, dict[str, Any]] = {}
 
-    def add(self, title: str, constraint: Node) -> None:
+    def add(self, title: str, constraint: YamlNode) -> None:
         fields = constraint.fields("a constraint", _FIELDS, self._reading)
         kind = (
             fields["type"].text("type") if "type" in fields else "intention" if "function" in fields else "extensional"
@@ -67,7 +67,7 @@ class ConstraintReader:
             self.add_computed(title, fields["function"], fields.get("partial"), fields.get("source"))
 
     def add_computed(
-        self, title: str, function: Node, partial: Node | None = None, source: Node | None = None
+        self, title: str, function: YamlNode, partial: YamlNode | None = None, source: YamlNode | None = None
     ) -> list[str]:
         """Returns the names of the variables that it reads."""
         namespace = None if source is None else self._run(source)
@@ -153,14 +153,14 @@ class ConstraintReader:
             self._reading.note(f"{quoted(word)} in an expression means the value typed so; in pyDCOP that is no text")
         return {word: value for word, value in spellings.items() if word not in also_text}
 
-    def _fixed(self, name: str, value: Node) -> Variable:
+    def _fixed(self, name: str, value: YamlNode) -> Variable:
         if name not in self._identifiers:
             note_leading_zeros([value], self._reading)
             return Variable(name, Domain([meaning(value)], [meaning(value)]), None, 0)
         variable = self._identifiers[name]
         return variable._replace(number=None, fixed=position(variable, spelling(value)))
 
-    def _run(self, source: Node) -> dict[str, Any]:
+    def _run(self, source: YamlNode) -> dict[str, Any]:
         """The names that a Python file defines. Its path is relative to the YAML file."""
         name = source.text("source")
         if not self._reading.trust_code:
@@ -173,7 +173,7 @@ class ConstraintReader:
                 raise UsageError(f"running {quoted(name)} failed: {type(error).__name__}: {error}") from None
         return self._trusted[path]
 
-    def _add_listed(self, title: str, fields: dict[str, Node]) -> None:
+    def _add_listed(self, title: str, fields: dict[str, YamlNode]) -> None:
         listed = [self._variable(node.text("a variable")) for node in fields["variables"].items("variables")]
         scope = [variable.number for variable in listed if variable.number is not None]
         default = fields.get("default")
@@ -199,14 +199,14 @@ class ConstraintReader:
             raise UsageError(f"the variable {quoted(name)} is not declared")
         return self._variables[name]
 
-    def _cost(self, node: Node) -> float:
+    def _cost(self, node: YamlNode) -> float:
         key = node.text("a cost"), node.plain, node.tag
         if key not in self._costs:
             with node.blamed():
                 self._costs[key] = self._new_cost(node)
         return self._costs[key]
 
-    def _new_cost(self, node: Node) -> float:
+    def _new_cost(self, node: YamlNode) -> float:
         word, value = node.text("a cost").strip(), meaning(node)
         if type(value) is int or (type(value) is float and ":" in word):
             if node.tag is None and LEADING_ZERO.fullmatch(word):

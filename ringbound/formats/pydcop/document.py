@@ -24,14 +24,14 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 
 
 @dataclass(slots=True, eq=False)
-class Node:
+class YamlNode:
     """A scalar has `word`, and is `plain` if it has no quotes. A mapping's `members` are keys and values in turn."""
 
     source: Source
     line: int
     word: str | None = None
     plain: bool = False
-    members: list["Node"] | None = None
+    members: list["YamlNode"] | None = None
     is_mapping: bool = False
     tag: str | None = None
 
@@ -53,15 +53,15 @@ class Node:
             )
         return self.word
 
-    def items(self, what: str) -> list["Node"]:
+    def items(self, what: str) -> list["YamlNode"]:
         """The members of a list. A lone scalar is a list of one."""
         if self.is_mapping:
             raise self.error(f"{what} must be a list, not a mapping")
         return self.members if self.members is not None else [] if self.is_empty else [self]
 
-    def pairs(self, what: str) -> list[tuple[str, "Node", "Node"]]:
+    def pairs(self, what: str) -> list[tuple[str, "YamlNode", "YamlNode"]]:
         """The text of each key, the key and the value, repeated keys included."""
-        found: list[tuple[str, Node, Node]] = []
+        found: list[tuple[str, YamlNode, YamlNode]] = []
         pending, taken = [self], set[str]()
         while pending:  # a mapping's own keys hide those that it merges in with <<, and earlier lenders hide later ones
             own = pending.pop()._own_pairs(what)
@@ -74,7 +74,7 @@ class Node:
             what = "<<"
         return found
 
-    def _own_pairs(self, what: str) -> list[tuple[str, "Node", "Node"]]:
+    def _own_pairs(self, what: str) -> list[tuple[str, "YamlNode", "YamlNode"]]:
         if not self.is_mapping:
             if self.is_empty or self.members == []:
                 return []
@@ -82,9 +82,9 @@ class Node:
         keys, values = (self.members or [])[::2], (self.members or [])[1::2]
         return [(key.text("a key"), key, value) for key, value in zip(keys, values, strict=True)]
 
-    def fields(self, what: str, known: Collection[str], reading: Reading) -> dict[str, "Node"]:
+    def fields(self, what: str, known: Collection[str], reading: Reading) -> dict[str, "YamlNode"]:
         """The values of the `known` keys."""
-        found: dict[str, Node] = {}
+        found: dict[str, YamlNode] = {}
         for name, key, value in self.pairs(what):
             if name not in known:
                 pass_over(key, known, reading)
@@ -93,7 +93,7 @@ class Node:
         return found
 
 
-def pass_over(key: Node, known: Collection[str], reading: Reading) -> None:
+def pass_over(key: YamlNode, known: Collection[str], reading: Reading) -> None:
     """Ignore an unknown key aloud, unless it looks like a misspelling, which would change the problem."""
     name = key.text("a key")
     if nearest := difflib.get_close_matches(name.lower()[:50], known, n=1, cutoff=0.75):
@@ -101,7 +101,7 @@ def pass_over(key: Node, known: Collection[str], reading: Reading) -> None:
     reading.note(f"the key {quoted(name)} is not part of the format, and was ignored")
 
 
-def parse(source: Source, reading: Reading) -> list[Node]:
+def parse(source: Source, reading: Reading) -> list[YamlNode]:
     """The root of each document in the file."""
     try:
         events = _events(source.text)
@@ -175,11 +175,11 @@ def _split_number(members: list[Any]) -> str | None:
     return next((text for text in joins if text and re.fullmatch("[+-]?[0-9]{1,20},[0-9]{1,20}", text)), None)
 
 
-def _compose(source: Source, reading: Reading, events: Iterator[Any]) -> list[Node]:
+def _compose(source: Source, reading: Reading, events: Iterator[Any]) -> list[YamlNode]:
     """An alias shares its anchor's node, but counts towards the limits as if it were written out."""
-    members: list[Node] = []
-    enclosing: list[tuple[list[Node], Any, int]] = []
-    anchors: dict[str, tuple[Node, int]] = {}
+    members: list[YamlNode] = []
+    enclosing: list[tuple[list[YamlNode], Any, int]] = []
+    anchors: dict[str, tuple[YamlNode, int]] = {}
     repeated = 0  # characters that aliases stand for
     for event in events:
         kind, line = type(event), event.start_mark.line + 1
@@ -188,15 +188,15 @@ def _compose(source: Source, reading: Reading, events: Iterator[Any]) -> list[No
                 raise UsageError(f"the tag {quoted(event.tag.replace(TAG, '!!'))} is not supported")
             if kind is yaml.ScalarEvent:
                 plain = (not event.style and event.tag != TAG + "str") or event.tag == "!"
-                members.append(Node(source, line, event.value, plain, tag=None if event.tag == "!" else event.tag))
+                members.append(YamlNode(source, line, event.value, plain, tag=None if event.tag == "!" else event.tag))
                 if plain and not event.value.isascii() and (odd := ODD_SPACE.search(event.value)):
                     reading.note(f"{quoted(event.value)} holds {named(odd[0])}, which YAML takes as part of the word")
                 if event.anchor:
                     anchors[event.anchor] = members[-1], len(event.value) + 1
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
-                inner: list[Node] = []
+                inner: list[YamlNode] = []
                 members.append(
-                    Node(source, line, members=inner, is_mapping=kind is yaml.MappingStartEvent, tag=event.tag)
+                    YamlNode(source, line, members=inner, is_mapping=kind is yaml.MappingStartEvent, tag=event.tag)
                 )
                 enclosing.append((members, event, repeated))
                 members = inner

@@ -15,7 +15,7 @@ import yaml
 from ringbound.errors import UsageError
 from ringbound.formats.limits import require_scattered
 from ringbound.formats.numbers import DECIMAL, quoted
-from ringbound.formats.pydcop.document import TAG, Node
+from ringbound.formats.pydcop.document import TAG, YamlNode
 from ringbound.formats.reading import Reading
 
 _RANGE = re.compile(r"\s*([+-]?[0-9]{1,300})\s*\.\.\s*([+-]?[0-9]{1,300})\s*")
@@ -72,12 +72,12 @@ class Domain:
         return self.meanings.index(int(value)) if whole and int(value) in self.meanings else None
 
 
-def spelling(node: Node) -> str:
+def spelling(node: YamlNode) -> str:
     """A value as it is typed. A list is spelt as Python prints it, which is how pyDCOP finds it in a table."""
     return node.text("a value") if node.members is None else str(meaning(node))
 
 
-def read_domain(values: Node, reading: Reading) -> Domain:
+def read_domain(values: YamlNode, reading: Reading) -> Domain:
     nodes = values.items("values")
     words = [spelling(node) for node in nodes]
     lone = len(nodes) == 1 and nodes[0].members is None
@@ -131,7 +131,7 @@ def _check_typing(words: list[str], count: int, reading: Reading) -> None:
             reading.note(as_list)
 
 
-def note_leading_zeros(nodes: Sequence[Node], reading: Reading) -> None:
+def note_leading_zeros(nodes: Sequence[YamlNode], reading: Reading) -> None:
     for node in nodes:
         if node.members is not None:
             note_leading_zeros(node.members, reading)
@@ -159,7 +159,7 @@ def _texts(values: Sequence[Any]) -> Iterator[str]:
             yield value
 
 
-def meaning(node: Node) -> Any:
+def meaning(node: YamlNode) -> Any:
     """The value that a node has inside an expression."""
     if node.members is not None and not node.is_mapping:
         return (tuple if node.tag == TAG + "python/tuple" else list)(map(meaning, node.members))

@@ -6,18 +6,20 @@ from dataclasses import replace
 from ringbound.engine.problem import Problem
 from ringbound.formats.draft import ownership
 from ringbound.formats.numbers import quoted
-from ringbound.formats.pydcop.document import Node, parse
+from ringbound.formats.pydcop.document import YamlNode, parse
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import Source
 
 
-def hosts(placements: Iterable[Node], variables: Collection[str], others: Collection[str]) -> dict[str, str]:
+def hosts(placements: Iterable[YamlNode], variables: Collection[str], others: Collection[str]) -> dict[str, str]:
     """The agent of each variable that the placements name. They may also place `others`, such as constraints."""
     lists = ((agent, hosted) for placement in placements for agent, _, hosted in placement.pairs("a distribution"))
     return hosts_of(lists, variables, others)
 
 
-def hosts_of(lists: Iterable[tuple[str, Node]], variables: Collection[str], others: Collection[str]) -> dict[str, str]:
+def hosts_of(
+    lists: Iterable[tuple[str, YamlNode]], variables: Collection[str], others: Collection[str]
+) -> dict[str, str]:
     """The same from each agent's name and list."""
     found: dict[str, str] = {}
     for agent, hosted in lists:

@@ -11,7 +11,7 @@ from ringbound.formats.compact import tables_first
 from ringbound.formats.draft import Draft, ownership
 from ringbound.formats.numbers import quoted
 from ringbound.formats.pydcop.constraints import ConstraintReader, Variable, position
-from ringbound.formats.pydcop.document import Node, parse, pass_over
+from ringbound.formats.pydcop.document import YamlNode, parse, pass_over
 from ringbound.formats.pydcop.domains import Domain, read_domain, spelling
 from ringbound.formats.pydcop.ownership import hosts, hosts_of
 from ringbound.formats.reading import Reading
@@ -23,7 +23,7 @@ _ADDED_UP = (*_USED[2:], "distribution", "distribution_hints")
 _UNUSED = ("description", "events", "inputs", "batches", "sets", "cost", "communication_cost", "hosting_cost", "status")
 _VARIABLE_FIELDS = ("domain", "initial_value", "cost_function", "noise_level", "description")
 
-Sections = dict[str, list[Node]]
+Sections = dict[str, list[YamlNode]]
 
 
 def read(source: Source, reading: Reading, *more: Source) -> Problem:
@@ -43,7 +43,7 @@ def _problem(sections: Sections, reading: Reading, compact: bool, conditionals: 
     domains = _domains(sections, reading)
     variables: dict[str, Variable] = {}
     initial: list[int] = []
-    cost_functions: dict[str, Node] = {}
+    cost_functions: dict[str, YamlNode] = {}
     for section in ("variables", "external_variables"):
         for name, key, node in _entries(sections, section):
             with key.blamed(f"variable {quoted(name)}"):
@@ -92,7 +92,7 @@ def _sections(sources: tuple[Source, ...], reading: Reading) -> Sections:
     return sections
 
 
-def _entries(sections: Sections, section: str) -> Iterator[tuple[str, Node, Node]]:
+def _entries(sections: Sections, section: str) -> Iterator[tuple[str, YamlNode, YamlNode]]:
     return (pair for node in sections.get(section, ()) for pair in node.pairs(section))
 
 
@@ -128,7 +128,7 @@ def _domains(sections: Sections, reading: Reading) -> dict[str, Domain]:
 
 
 def _variable(
-    name: str, fields: dict[str, Node], domains: dict[str, Domain], draft: Draft, *, external: bool
+    name: str, fields: dict[str, YamlNode], domains: dict[str, Domain], draft: Draft, *, external: bool
 ) -> tuple[Variable, int]:
     """The variable, and the position of its initial value or -1."""
     if "domain" not in fields:
@@ -149,7 +149,7 @@ def _variable(
 
 
 def _add_constraints(
-    sections: Sections, constraints: ConstraintReader, cost_functions: dict[str, Node], reading: Reading
+    sections: Sections, constraints: ConstraintReader, cost_functions: dict[str, YamlNode], reading: Reading
 ) -> list[str]:
     """Returns their names."""
     names = []
@@ -175,7 +175,7 @@ def _agents(sections: Sections) -> Iterator[str]:
             yield from (agent.text("an agent") for agent in node.items("agents"))
 
 
-def _agents_variables(sections: Sections) -> Iterator[tuple[str, Node]]:
+def _agents_variables(sections: Sections) -> Iterator[tuple[str, YamlNode]]:
     """The `variables:` list of each agent that has one."""
     for section in (node for node in sections.get("agents", ()) if node.is_mapping):
         for agent, _, attributes in section.pairs("agents"):
@@ -183,7 +183,7 @@ def _agents_variables(sections: Sections) -> Iterator[tuple[str, Node]]:
                 yield from ((agent, listed) for key, _, listed in attributes.pairs("an agent") if key == "variables")
 
 
-def _placements(sections: Sections, section: str) -> list[Node]:
+def _placements(sections: Sections, section: str) -> list[YamlNode]:
     if section == "distribution":
         return sections.get(section, [])
     return [node for name, _, node in _entries(sections, section) if name == "must_host"]
