@@ -36,6 +36,9 @@ class Halo:
 
     outgoing: list[tuple[int, Ints]]
     incoming: list[tuple[int, Ints]]
+    # For the message log: the part and the shape that the array follows, or the halos that this one joins.
+    layout: tuple[Part, str] | None = None
+    bundled: tuple["Halo", ...] = ()
 
     @cached_property
     def halves(self) -> tuple["Halo", "Halo"]:
@@ -57,7 +60,10 @@ class Link(Protocol):
     children: list[int]
 
     def send(self, host: int, kind: str, payload: Any, tag: Hashable = None) -> None:
-        """Send to any host without waiting. Messages of one sender, kind and tag are received in order."""
+        """Send to any host without waiting. Messages of one sender, kind and tag are received in order.
+
+        A whole number as the tag is a variable's index in the problem, which the message log then names.
+        """
 
     def receive(self, host: int, kind: str, tag: Hashable = None) -> Any:
         """Wait for a message."""

@@ -14,7 +14,7 @@ from ringbound.agents.simulator.in_step import Offer
 from ringbound.agents.simulator.world import World
 from ringbound.agents.transport.messaging import Channel, Planning
 from ringbound.agents.transport.packing import Packing, entry_type
-from ringbound.agents.transport.wire import Raw
+from ringbound.agents.transport.wire import Raw, encode
 from ringbound.engine.arrays import Array, Flags, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.handlers import Agent, Observer
@@ -56,7 +56,12 @@ class SimulatedLink(Endpoint):
         self._operands: int | None = 0  # the entries counted so; None once the agent counts them by hand
 
     def send(self, host: int, kind: str, payload: Any, tag: Hashable = None) -> None:
-        self._put((kind, tag), [host], [self._world.carry_payload(self, host, kind, payload)])
+        world = self._world
+        if world.log:
+            message = world.carry(self, host, kind, encode(payload), contents=world.log.of_tag(tag))
+        else:
+            message = world.carry_payload(self, host, kind, payload)
+        self._put((kind, tag), [host], [message])
 
     def receive(self, host: int, kind: str, tag: Hashable = None) -> Any:
         return opened(self._collect((kind, tag), [host])[0])
@@ -94,7 +99,12 @@ class SimulatedLink(Endpoint):
             world, data = self._world, array[outgoing].tobytes()
             if world.plain_delay is None:
                 each = zip(targets, stretches or repeat(slice(None)), strict=False)
-                messages = [world.carry(self, host, kind, data[stretch], dtype=dtype) for host, stretch in each]
+                messages = [
+                    world.carry(
+                        self, host, kind, data[stretch], True, world.log and world.log.of_exchange(dtype, halo, host)
+                    )
+                    for host, stretch in each
+                ]
             elif stretches:
                 messages = self._one_hop(kind, [data[stretch] for stretch in stretches])
             else:

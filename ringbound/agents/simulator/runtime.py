@@ -64,7 +64,7 @@ class Simulator:
         known = problem.variables if problem.owners is None else problem.agents
         names = [str(agent) if known is None else known[agent] for agent in agents.tolist()] or ["0"]
         parts = list(split(Part.whole(problem, settings.semiring), host))
-        with self._logging(names) as log:
+        with self._logging(names, problem) as log:
             medium = Medium(self.delay, self.loss, settings.seed)
             with closing(World(names, medium, self.direct, self.check_time, settings, log)) as world:
                 for progress in self._run(world, parts, program, settings):
@@ -103,7 +103,7 @@ class Simulator:
                 return
 
     @contextmanager
-    def _logging(self, names: list[str]) -> Iterator[Log | None]:
+    def _logging(self, names: list[str], problem: Problem) -> Iterator[Log | None]:
         """The log is kept however the run ends: that of a failed run is the one most wanted."""
         if self.log is None:
             yield None
@@ -111,7 +111,7 @@ class Simulator:
         ending: BaseException | None = None
         with atomic_write(self.log) as file:
             try:
-                yield Log(file, names)
+                yield Log(file, names, problem)
             except OSError:
                 raise
             except BaseException as error:

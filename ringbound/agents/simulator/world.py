@@ -16,11 +16,11 @@ from typing import Any, NoReturn
 import numpy as np
 from greenlet import getcurrent, greenlet
 
-from ringbound.agents.simulator.accounts import Ledger, Log
+from ringbound.agents.simulator.accounts import Contents, Ledger, Log
 from ringbound.agents.simulator.delivery import MAX_ATTEMPTS, Medium
 from ringbound.agents.simulator.endpoint import Endpoint, Inbox, Label, Message
 from ringbound.agents.simulator.in_step import Offer, Step
-from ringbound.agents.transport.wire import Raw, decode, encode, immutable_size
+from ringbound.agents.transport.wire import Raw, encode, immutable_size
 from ringbound.engine.counting import reader
 from ringbound.engine.gc_pause import gc_paused
 from ringbound.engine.runtime import OutOfCycles, Progress, RunFailed, Settings
@@ -186,7 +186,7 @@ class World:
         kind: str,
         data: Any,
         reliable: bool = True,
-        dtype: Any = None,
+        contents: Contents | None = None,
         size: int = 0,
     ) -> Message | None:
         """The message as it arrives, or None if it is lost. Every agent on its way is asked for the next hop.
@@ -205,14 +205,14 @@ class World:
                 time += self.plain_delay
             else:
                 hop = self._persist if reliable and self.medium.loss else self._transmit
-                if (arrival := hop(sender.in_setup, at, following, kind, data, dtype, cycle, time)) is None:
+                if (arrival := hop(sender.in_setup, at, following, kind, data, contents, cycle, time)) is None:
                     return None
                 time = arrival
             at = following
         return data, cycle, time, sender.checks
 
     def _persist(
-        self, setup: bool, at: int, to: int, kind: str, data: bytes, dtype: Any, cycle: int, time: float
+        self, setup: bool, at: int, to: int, kind: str, data: bytes, contents: Contents | None, cycle: int, time: float
     ) -> float:
         """Send again and again until an acknowledgement is back. Gives the time at which the first copy arrives."""
         arrived = acknowledged = float("inf")
@@ -220,7 +220,7 @@ class World:
             sent = time + attempt * self.medium.patience
             if acknowledged <= sent:
                 break
-            if (arrival := self._transmit(setup, at, to, kind, data, dtype, cycle, sent)) is not None:
+            if (arrival := self._transmit(setup, at, to, kind, data, contents, cycle, sent)) is not None:
                 arrived = min(arrived, arrival)
                 back = self._transmit(setup, to, at, "ack", Raw(), None, cycle + 1, arrival)
                 acknowledged = acknowledged if back is None else min(acknowledged, back)
@@ -232,16 +232,15 @@ class World:
         return arrived
 
     def _transmit(
-        self, setup: bool, at: int, to: int, kind: str, data: bytes, dtype: Any, cycle: int, time: float
+        self, setup: bool, at: int, to: int, kind: str, data: bytes, contents: Contents | None, cycle: int, time: float
     ) -> float | None:
         account, delay = self.ledgers[setup][kind], self.medium.delay()
         account.add(1, len(data), len(data))
         account.lost += delay is None
         arrival = None if delay is None else time + delay
         if self.log:
-            payload = decode(data) if dtype is None else np.frombuffer(data, dtype)
             details = {"setup": setup, "cycle": cycle, "sent": time, "arrived": arrival}
-            self.log.write(at, to, payload, kind=kind, bytes=len(data), **details)
+            self.log.write(at, to, data, contents, kind=kind, bytes=len(data), **details)
         return arrival
 
     def metrics(self) -> dict[str, Any]:

@@ -68,6 +68,7 @@ class Bundle:
                     moves.append((which, np.concatenate([positions for _, positions in shares]), slice(begin, end)))
         self._buffer = np.zeros(end)
         self._halo = Halo(*([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places))
+        self._halo.bundled = halos
 
     def exchange(self, net: Network, kind: str, *arrays: Array) -> None:
         for exchange in self.cycle(kind, *arrays):
@@ -147,7 +148,7 @@ def halos(net: Network, stage_of_edge: Ints, shape: Shape, along: Flags | None =
         items, begins = spans(starts[items], lengths), offsets(lengths)[begins]
     stretches = itertools.pairwise([*begins.tolist(), len(items)])
     for host, arrives, stage, (begin, end) in zip(*rows[1:].compress(first, 1).tolist(), stretches, strict=True):
-        halo = found.get(stage) or found.setdefault(stage, Halo([], []))
+        halo = found.get(stage) or found.setdefault(stage, Halo([], [], (net.part, shape)))
         (halo.incoming if arrives else halo.outgoing).append((host, items[begin:end]))
     return found
 
