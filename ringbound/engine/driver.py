@@ -229,7 +229,7 @@ class Driver(Run):
                         break
                     if improved:
                         self._history.append(self._point())
-                        notices.standing((self._history[-1].value, self._history[-1].bound))
+                        notices.standing((self._history[-1].value, self._history[-1].bound, self.problem.sense))
                         yield self._history[-1]
         except (OutOfTime, OutOfCycles) as limit:
             self._stopped = "time limit" if isinstance(limit, OutOfTime) else "cycle limit"

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from ringbound.engine.display import number, outwards
+
 _SECONDS_BETWEEN = 5.0
 
 
@@ -13,7 +15,7 @@ class _Notices:
         self._begun = self.compiled = 0
         self._told, self._answered = 0.0, False
         self._counter: Callable[[], None] | None = None
-        self._best: tuple[float | None, float | None] | None = None
+        self._best: tuple[float | None, float | None, str] | None = None
 
     def begun(self) -> None:
         self._begun += 1
@@ -25,8 +27,8 @@ class _Notices:
         if time.monotonic() > self._told + _SECONDS_BETWEEN:
             self._tell(f"Compiled {self.compiled} of the {self._begun} kernels needed so far.")
 
-    def standing(self, best: tuple[float | None, float | None] | None) -> None:
-        """The value and the bound of the run under way, if there is one."""
+    def standing(self, best: tuple[float | None, float | None, str] | None) -> None:
+        """The value, the bound and the direction of the run under way, if there is one."""
         self._best = best
         if best and not self._answered and self.compiled < self._begun:
             self._tell("Still compiling.")
@@ -45,8 +47,9 @@ class _Notices:
         if self._counter:
             self._counter()
             return
-        known = zip(("value", "bound"), self._best or (), strict=False)
-        figures = ", ".join(f"{name} {figure:,.15g}" for name, figure in known if figure is not None)
+        value, bound, sense = self._best or (None, None, "")
+        shown = {"value": number(value), "bound": outwards(bound, value, sense)}
+        figures = ", ".join(f"{name} {figure}" for name, figure in shown.items() if figure != "-")
         logging.getLogger("ringbound").warning("%s", words + (f" Best so far: {figures}." if figures else ""))
         self._told, self._answered = time.monotonic(), self._answered or bool(figures)
 
