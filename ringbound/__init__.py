@@ -35,12 +35,15 @@ if TYPE_CHECKING:
     from ringbound.formats import load as load
     from ringbound.formats import save as save
     from ringbound.modelling import Model as Model
+    from ringbound.report.drawing import draw as draw
     from ringbound.semiring import Semiring as Semiring
     from ringbound.solving.questions import explain as explain
     from ringbound.solving.runs import improving as improving
     from ringbound.solving.runs import solve as solve
+    from ringbound.studies.claims import refute as refute
     from ringbound.studies.comparison import compare as compare
     from ringbound.studies.proving import prove as prove
+    from ringbound.studies.stepping import steps as steps
     from ringbound.verify.certificates import check_certificate as check_certificate
     from ringbound.verify.certificates import write_certificate as write_certificate
     from ringbound.verify.guarantees import guarantee as guarantee
@@ -76,8 +79,11 @@ _EXPORTS = {
     "formats": ["load", "save"],
     "modelling": ["Model"],
     "solving.questions": ["explain"],
+    "report.drawing": ["draw"],
     "semiring": ["Semiring"],
     "solving.runs": ["improving", "solve"],
+    "studies.claims": ["refute"],
+    "studies.stepping": ["steps"],
     "studies.comparison": ["compare"],
     "studies.proving": ["prove"],
     "agents.team.member": ["Member"],

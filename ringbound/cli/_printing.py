@@ -1,5 +1,6 @@
 """Answers go to standard output, and everything else to standard error."""
 
+import itertools
 import json
 import logging
 import math
@@ -7,10 +8,15 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
-from typing import Any, TextIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
 
 from ringbound.engine.files import diverted_output, naming
+from ringbound.errors import InputError
 from ringbound.report.text import plain
+
+if TYPE_CHECKING:
+    from ringbound.engine.problem import Problem
 
 _json_streams: list["_Patient"] = []
 
@@ -101,6 +107,22 @@ def _strict(value: Any) -> Any:
 def remark(message: str) -> None:
     with suppress(OSError):
         print("\n".join(map(plain, message.split("\n"))), file=sys.stderr)
+
+
+def save_counterexample(problem: "Problem", file: str | None) -> str | None:
+    """Without a name from the user nothing is overwritten, and a folder that cannot be written costs only the file."""
+    from ringbound.formats.saving import save
+
+    if file is None:
+        names = (f"counterexample{f'-{count}' * (count > 1)}.yaml" for count in itertools.count(1))
+        file = next(name for name in names if not Path(name).exists() and not Path(name).is_symlink())
+    try:
+        for loss in save(problem, file):
+            remark(f"note: {file}: {loss}")
+    except InputError as error:
+        remark(f"note: {error}")
+        return None
+    return file
 
 
 class Remarks(logging.Handler):

@@ -59,6 +59,7 @@ def command(
     against: Annotated[
         str | None, _option("AXIS", "iterations, cycles, nccc, messages, bytes, simulated-time, time or the swept KEY.")
     ] = None,
+    lp: Annotated[bool, typer.Option("--lp", help="Show the LP's bound in the plot.")] = False,
     as_json: Json = False,
 ) -> None:
     """Run several algorithms on files or random problems, for a table with statistics and a plot.
@@ -81,6 +82,8 @@ def command(
 
     if bool(files) == (generate is not None):
         raise UsageError("give the problems either as files or with --generate FAMILY:SIZE")
+    if lp and plot is None:
+        raise UsageError("--lp needs --plot")
     if files and instances is not None:
         raise UsageError("--instances needs --generate")
     if generate is not None and instances is None:
@@ -96,7 +99,7 @@ def command(
     options |= {"instances": instances, "sweep": _swept(sweep), "jobs": jobs, "jobs_on": jobs_on, "resume": resume}
     problems = {file: functools.partial(load, file) for file in files} if files else generate or ""
     comparison = Comparison(problems, algorithms, range(seed, seed + seeds), runtime=runtime, **options)
-    outputs = comparisons.Outputs(csv, trace, plot, against, latex, measure, pool)
+    outputs = comparisons.Outputs(csv, trace, plot, against, latex, measure, pool, lp)
     outputs.check(comparison)
     interrupted = False
     try:

@@ -1,17 +1,11 @@
 """`ringbound prove`."""
 
-import itertools
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from ringbound.cli._options import Json, key_values
-from ringbound.cli._printing import print_json, remark
-from ringbound.errors import InputError
-
-if TYPE_CHECKING:
-    from ringbound.engine.problem import Problem
+from ringbound.cli._printing import print_json, save_counterexample
 
 
 def command(
@@ -64,26 +58,10 @@ def command(
     settings: dict[str, Any] = {"shapes": shape, "iterations": iteration, "overlap": overlap, "time_limit": time_limit}
     proof = prove(rule, parameters=key_values(parameters), **settings)
     shown = demonstrate(proof.rule, proof.counterexample) if proof.counterexample else None
-    file = _save(shown.problem, counterexample) if shown else None
+    file = save_counterexample(shown.problem, counterexample) if shown else None
     if as_json:
         print_json(proof_as_dict(proof, shown, file, latex))
     else:
         print(proof_as_text(proof, shown, file, latex))
     if False in (proof.preserves, proof.monotone):
         raise typer.Exit(1)
-
-
-def _save(problem: "Problem", file: str | None) -> str | None:
-    """Without a name from the user nothing is overwritten, and a folder that cannot be written costs only the file."""
-    from ringbound.formats.saving import save
-
-    if file is None:
-        names = (f"counterexample{f'-{count}' * (count > 1)}.yaml" for count in itertools.count(1))
-        file = next(name for name in names if not Path(name).exists() and not Path(name).is_symlink())
-    try:
-        for loss in save(problem, file):
-            remark(f"note: {file}: {loss}")
-    except InputError as error:
-        remark(f"note: {error}")
-        return None
-    return file

@@ -69,6 +69,7 @@ class Network:
         self.sweeps = 0
         self.resumed = False  # whether `moved` started with an earlier run's amounts
         self.replicated: str | None = None  # user's code that several hosts have run on copies of the same amounts
+        self.watched = False  # whether someone reads `moved` between iterations, so that it must be up to date
         self.notes: list[str] = []
         self.plans: dict[Any, Any] = {}
 

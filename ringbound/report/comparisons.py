@@ -46,12 +46,13 @@ class Outputs:
     latex: FilePath | None = None
     measure: str = "value"
     pooled: bool | None = None
+    lp: bool = False
 
     def check(self, comparison: Comparison) -> None:
         """Refuse before the runs what would fail after them."""
         comparison.sheets(self.measure, self.pooled)
         if self.plot is not None or self.against is not None:
-            comparison.require_axis(self.against, self.measure, self.pooled)
+            comparison.require_axis(self.against, self.measure, self.pooled, self.lp)
         if self.plot is not None:
             require_plottable(self.plot)
         for path in (self.csv, self.trace, self.plot, self.latex):
@@ -74,7 +75,7 @@ class Outputs:
             file.write(latex(comparison, self.measure, self.pooled).encode())
 
     def _plot(self, comparison: Comparison, path: FilePath) -> None:
-        save_figure(comparison.figure(self.against, self.measure, self.pooled), path)
+        save_figure(comparison.figure(self.against, self.measure, self.pooled, self.lp), path)
 
 
 def _write_rows(comparison: Comparison, path: FilePath) -> None:

@@ -4,16 +4,18 @@ from ringbound.testing.assertions import (
     assert_certified,
     assert_contains_optimum,
     assert_never_loosens,
+    assert_not_refuted,
     assert_preserves_objective,
     assert_within_lp,
+    reparameterized,
 )
 from ringbound.testing.strategies import diagram, problems
-from ringbound.testing.sweeps import reparameterized
 
 __all__ = [
     "assert_certified",
     "assert_contains_optimum",
     "assert_never_loosens",
+    "assert_not_refuted",
     "assert_preserves_objective",
     "assert_within_lp",
     "diagram",

@@ -1,18 +1,24 @@
-"""Assertions on results and rules. A failure shows the problem as code that builds it again."""
+"""Assertions on results, rules and claims. A failure shows the problem as code that builds it again."""
 
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
+from ringbound.algorithms.rules import RULES, find_rule
 from ringbound.engine.arrays import Floats, Ints
+from ringbound.engine.network import Network
+from ringbound.engine.patterns.consistency import make_consistent
+from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.problem import Problem
+from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.result import Result
 from ringbound.engine.rules.definition import Rule
-from ringbound.errors import RingboundError
-from ringbound.testing.sweeps import after_each_sweep
+from ringbound.errors import RingboundError, UsageError
+from ringbound.studies.stepping import Snapshot, steps
 from ringbound.verify.certificates import certify
 from ringbound.verify.diagrams import Layer, all_entries, best_path, path, read_diagrams
 from ringbound.verify.faults import interval_faults, lp_faults
@@ -30,9 +36,12 @@ def assert_contains_optimum(result: Result) -> None:
     _fail_on(interval_faults(result, _exact(result.problem)), result.problem)
 
 
-def assert_within_lp(result: Result) -> None:
-    """The bound is no tighter than the local-polytope LP's, rounded inwards to the costs' unit."""
-    _fail_on(lp_faults(result, _relaxed(result.problem)), result.problem)
+def assert_within_lp(result: Result, cycle_length: int = 0) -> None:
+    """The bound is no tighter than the LP's, rounded inwards to the costs' unit.
+
+    That is the local polytope's, with clusters on all cycles of up to `cycle_length` binary tables.
+    """
+    _fail_on(lp_faults(result, _relaxed(result.problem, None, cycle_length)), result.problem)
 
 
 def assert_certified(result: Result) -> None:
@@ -59,16 +68,54 @@ def assert_preserves_objective(before: Problem, after: Problem) -> None:
 
 
 def assert_never_loosens(problem: Problem, rule: Rule | str, sweeps: int = 3) -> None:
-    """No sweep of a rule makes the sum of the tables' best entries a looser bound than it was."""
-    sign, states = problem.units.sign, itertools.islice(after_each_sweep(problem, rule), sweeps + 1)
+    """No sweep of a rule makes the sum of the tables' best entries a looser bound than it was.
+
+    Other text than a rule's name is an algorithm, as for `compare`. Its `dual` is followed for `sweeps` iterations.
+    """
+    sign, is_rule = problem.units.sign, isinstance(rule, Rule) or rule.lower() in RULES
+    if is_rule:
+        states = itertools.islice(_after_each_sweep(problem, rule), sweeps + 1)
+        terms = {number: _minima(state.reparameterized) for number, state in enumerate(states)}
+    else:
+        terms = {s.number: [sign * s.dual] for s in steps(problem, rule, iterations=sweeps) if s.dual is not None}
+        if not terms:
+            raise UsageError(f"{rule} gave no bound and moved no amounts in {sweeps} iterations")
     finite = _magnitudes(problem)
-    minima = map(_minima, states)
-    for number, (old, new) in enumerate(itertools.pairwise(minima), 1):
+    for (_, old), (number, new) in itertools.pairwise(terms.items()):
         before, after = math.fsum(old), math.fsum(new)
         # The second term is for what rounding leaves of large entries that cancel.
         slack = TOLERANCE * math.fsum(abs(least) for least in old if math.isfinite(least)) + 1e-14 * finite.sum()
         if after < before - slack:
-            _fail_on([f"sweep {number} loosened the bound from {sign * before} to {sign * after}"], problem)
+            step = f"{'sweep' if is_rule else 'iteration'} {number}"
+            _fail_on([f"{step} loosened the bound from {sign * before} to {sign * after}"], problem)
+
+
+def assert_not_refuted(claim: str, problems: int = 300, **options: Any) -> None:
+    """A search of so many small problems finds no counterexample. That is no proof. `options` are `refute`'s."""
+    from ringbound.studies.claims import refute
+    from ringbound.studies.claims.problems import as_model_code
+
+    search = refute(claim, problems=problems, **options)
+    if search.refuted and search.problem is not None:
+        terms = ", ".join(f"{name} = {number:.12g}" for name, number in search.terms.items())
+        raise AssertionError(
+            f"{search.claim} is refuted, with iterations={search.iterations}: {search.failure or terms} on\n"
+            + as_model_code(search.problem)
+        )
+
+
+def reparameterized(problem: Problem, rule: Rule | str, sweeps: int = 1) -> Problem:
+    """The problem after sweeps of a rule, with a factor for what each variable, factor and cluster then holds."""
+    return next(itertools.islice(_after_each_sweep(problem, rule), sweeps, None)).reparameterized
+
+
+def _after_each_sweep(problem: Problem, rule: Rule | str) -> Iterator[Snapshot]:
+    """Before the first sweep, with impossible values removed, and then after each sweep."""
+    net, update = Network(Part.whole(problem), problem=problem), find_rule(rule)
+    make_consistent(net)
+    while True:
+        yield Snapshot(net)
+        sweep(net, update)
 
 
 def _minima(problem: Problem) -> list[float]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from oracle import assert_sound
 
-from ringbound import Interrupted, Problem, UsageError, solve
+from ringbound import Interrupted, Model, Problem, UsageError, solve, steps
 from ringbound.agents.simulator.runtime import Simulator
 from ringbound.agents.transport.wire import encode, immutable_size
 from ringbound.algorithms.registry import find_algorithm
@@ -230,3 +230,30 @@ def test_without_routes_no_message_of_the_set_up_grows_with_the_team():
     assert large.cost == 40 and small.metrics["setup"]["largest_message"] == large.metrics["setup"]["largest_message"]
     with pytest.raises(UsageError, match="sends to the far agent 0"):
         last(4, reaching)
+
+
+def test_the_log_names_variables_and_constraints(tmp_path):
+    model = Model()
+    for name, size, owner in (("u", 2, "ann"), ("v", 3, "ann"), ("w", 2, "bo")):
+        model.variable(name, range(size), owner=owner)
+    model.add(["u", "w"], [[0, 4], [2, 9]], name="near")
+    model.add(["v", "w"], [[5, 1], [3, 8], [7, 6]], name="far")
+
+    def last(algorithm, kind, sender="ann"):
+        solve(model.problem(), algorithm, iterations=1, runtime=Simulator(log=tmp_path / "log"))
+        lines = map(json.loads, (tmp_path / "log").read_text().splitlines()[::-1])
+        return next(line for line in lines if (line["kind"], line["from"]) == (kind, sender) and line["about"])
+
+    line = last("fglp", "amount", "bo")
+    (step,) = steps(model.problem(), "fglp", iterations=1)
+    assert [(each["variable"], each["constraint"]) for each in line["about"]] == [("w", "near"), ("w", "far")]
+    for each in line["about"]:
+        assert line["payload"][slice(*each["entries"])] == step.amounts["w", each["constraint"]].table.tolist()
+    bundled = last("max-sum", "holding")["about"]
+    assert [(each["variable"], np.diff(each["entries"]).item()) for each in bundled] == [
+        ("u", 1),
+        ("v", 1),
+        ("u", 2),
+        ("v", 3),
+    ]
+    assert last("dpop", "table")["about"][0]["variable"] in "uvw"

@@ -22,11 +22,11 @@ from ringbound.engine.rules.stream import Stream, can_stream
 def rounds(net: Network, rule: Rule, priced_on: Network | None) -> Iterator[tuple[Ints, float | None]]:
     """Each round's assignment, with its cost on a network of the same variables if one is given.
 
-    It takes the network over: meanwhile, and afterwards, its amounts need not be up to date.
+    It takes the network over: meanwhile, and afterwards, its amounts are up to date only if it is `watched`.
     """
     net.semiring.require("divide", f"moving amounts with rule {rule.name}")
     net.semiring.require("better", "choosing values")
-    if net.link.alone and rule.built_in and can_stream(net.part):
+    if net.link.alone and rule.built_in and not net.watched and can_stream(net.part):
         return _streamed(net, rule, priced_on)
     if priced_on is None:
         return zip(_assignments(net, rule, telling=True), itertools.repeat(None))

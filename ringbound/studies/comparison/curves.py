@@ -47,8 +47,15 @@ def problem_panel(title: str, runs: Sequence[Run], axis: Quantity, optimum: floa
     return _panel(f"{title} ({remark})" if remark else title, axis, y_label, curves, optimum)
 
 
-def pool_panel(title: str, pool: Pool, axis: Quantity, measure: Quantity, optimum: float | None) -> Panel:
-    """The mean of the best so far, with its confidence band. A run that has ended counts with its last number."""
+def pool_panel(
+    title: str, pool: Pool, axis: Quantity, measure: Quantity, optimum: float | None, lps: Mapping[str, float]
+) -> Panel:
+    """The mean of the best so far, with its confidence band. A run that has ended counts with its last number.
+
+    With each problem's LP bound, a bound is shown by how far it falls short of that, on a logarithmic axis.
+    """
+    lp, sign = pool.mean_of(lps), 1 if pool.sense == "min" else -1
+    from_lp = lp is not None and measure.field == "bound"
     end = _steps([run for samples in pool.runs.values() for sample in samples for run in sample], axis)[-1:]
     curves, lacking = [], []
     for label, samples in pool.runs.items():
@@ -57,12 +64,16 @@ def pool_panel(title: str, pool: Pool, axis: Quantity, measure: Quantity, optimu
             continue
         x = np.union1d(_steps([run for sample in samples for run in sample], axis), end)
         rows = np.array([np.mean([_held(run, axis, measure.field, x) for run in runs], axis=0) for runs in samples])
+        if from_lp:
+            rows = sign * (np.array([[lps[runs[0].problem]] for runs in samples]) - rows)
         band = margin(rows)
         error = np.zeros(len(x)) if band is None else band
         curves.append(Series(label, x.tolist(), rows.mean(axis=0).tolist(), error=error.tolist(), style="steps"))
     if lacking:
         title += f" (not always a {'bound' if measure.field == 'bound' else 'solution'} from {', '.join(lacking)})"
-    return _panel(title.strip(), axis, f"mean {pool.label(measure)}", curves, optimum)
+    if from_lp:
+        return replace(with_lp(_panel(title.strip(), axis, "mean shortfall from the LP", curves, None), 0), log_y=True)
+    return with_lp(_panel(title.strip(), axis, f"mean {pool.label(measure)}", curves, optimum), lp)
 
 
 def sweep_panel(title: str, design: Design, pools: Sequence[Pool], measure: Quantity) -> Panel:
@@ -90,6 +101,11 @@ def _along(label: str, samples: Mapping[str, Floats], places: Mapping[str, float
     margins = [margin(samples[setting]) for setting in order]
     error = [0.0 if half is None else float(half) for half in margins]
     return Series(label, [places[at] for at in order], [float(samples[at].mean()) for at in order], error=error)
+
+
+def with_lp(panel: Panel, bound: float | None) -> Panel:
+    lp = [] if bound is None else [Series("LP bound", [], [bound], style="reference")]
+    return replace(panel, series=[*panel.series, *lp])
 
 
 def _places(settings: Sequence[str]) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """What the runs of an experiment show, as rows, tables and a figure."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -8,7 +9,7 @@ from typing import Any
 from ringbound.engine.display import number
 from ringbound.engine.problem.result import Result
 from ringbound.errors import UsageError
-from ringbound.studies.comparison.curves import pool_panel, problem_panel, sweep_panel
+from ringbound.studies.comparison.curves import pool_panel, problem_panel, sweep_panel, with_lp
 from ringbound.studies.comparison.design import Design
 from ringbound.studies.comparison.pools import AXES, NO_MESSAGES, QUALITIES, Pool, Quantity, pools, quantity
 from ringbound.studies.comparison.runs import Run
@@ -17,6 +18,7 @@ from ringbound.studies.figures import Figure, Panel
 from ringbound.studies.sheets import Sheet
 
 _MOST_APART = 4
+_LP_SECONDS = 60.0
 _ROUNDING = 1e-9
 _OF_RESULT = ("sense", "value", "bound", "gap", "ratio", "iterations", "seconds", "stopped")
 _OF_METRICS = ("cycles", "messages", "bytes", "nccc", "simulated_time")
@@ -99,32 +101,58 @@ class ComparisonResults:
             of_problem.setdefault(row["problem"], []).append(row)
         return [problem_table(self._about(name), rows) for name, rows in of_problem.items()]
 
-    def require_axis(self, against: str | None, measure: str = "value", pooled: bool | None = None) -> None:
+    def require_axis(
+        self, against: str | None, measure: str = "value", pooled: bool | None = None, lp: bool = False
+    ) -> None:
         """Refuse a figure that these runs will not give."""
         measured = self._available(quantity(measure))
         if self._axis(against) is None:
+            if lp:
+                raise UsageError("the LP is drawn beside curves; plot against iterations or another axis")
             if pooled is False:
                 raise UsageError(f"a plot against {self._design.swept} takes the problems together")
         elif measured not in QUALITIES.values():
             raise UsageError(f"a run's curve shows its value or its bound; {measure} can be plotted against a sweep")
 
-    def figure(self, against: str | None = None, measure: str = "value", pooled: bool | None = None) -> Figure:
-        """The best so far against an axis, or final means against the swept option, which is then the default."""
-        self.require_axis(against, measure, pooled)
+    def figure(
+        self, against: str | None = None, measure: str = "value", pooled: bool | None = None, lp: bool = False
+    ) -> Figure:
+        """The best so far against an axis, or final means against the swept option, which is then the default.
+
+        With `lp`, a line shows the local-polytope LP's bound, which is solved for each problem.
+        """
+        self.require_axis(against, measure, pooled, lp)
+        lps = self._lp_bounds() if lp else {}
         axis, measured = self._axis(against), quantity(measure)
         found = self._pools() if self._is_pooled(pooled, measure) else []
         if not found:
-            panels = list(self._problem_panels(axis or AXES["iterations"]))
+            panels = list(self._problem_panels(axis or AXES["iterations"], lps))
         elif axis is None:
             of_sense = ([pool for pool in found if pool.sense == sense] for sense in ("min", "max"))
             panels = [sweep_panel("", self._design, some, measured) for some in of_sense if some]
         else:
             titles = ["" if pool.setting is None else f"{self._design.swept} = {pool.setting}" for pool in found]
             panels = [
-                pool_panel(title, pool, axis, measured, pool.mean_of(self.optima))
+                pool_panel(title, pool, axis, measured, pool.mean_of(self.optima), lps)
                 for title, pool in zip(titles, found, strict=True)
             ]
         return Figure("comparison", panels)
+
+    def _lp_bounds(self) -> dict[str, float]:
+        from ringbound.verify.polytope import solve_lp
+
+        bounds = {}
+        for name, results in self._results.items():
+            try:
+                relaxed = solve_lp(results[0][1].problem, _LP_SECONDS)
+            except UsageError as refusal:
+                logging.getLogger(__name__).warning("no LP bound for %s: %s", name, refusal)
+                continue
+            if relaxed.bound is None:
+                logging.getLogger(__name__).warning("no LP bound for %s: its status is %s", name, relaxed.status)
+            else:
+                bounds[name] = relaxed.bound
+        return bounds
 
     def _learn(self, name: str, label: str, result: Result) -> None:
         results = self._results.setdefault(name, [])
@@ -185,9 +213,11 @@ class ComparisonResults:
         optimum = f", optimum {number(self.optima[name])}" if name in self.optima else ""
         return f"{name}{next(senses, '')}{optimum}{', infeasible' * (name in self.infeasible)}"
 
-    def _problem_panels(self, axis: Quantity) -> Iterator[Panel]:
+    def _problem_panels(self, axis: Quantity, lps: dict[str, float]) -> Iterator[Panel]:
         of_problem: dict[str, list[Run]] = {}
         for run in (run for run in self.runs if not run.error):
             of_problem.setdefault(run.problem, []).append(run)
         for name, runs in of_problem.items():
-            yield problem_panel(name, runs, axis, self.optima.get(name), name in self.infeasible)
+            yield with_lp(
+                problem_panel(name, runs, axis, self.optima.get(name), name in self.infeasible), lps.get(name)
+            )
