@@ -97,7 +97,7 @@ class Log:
         )
 
     def _is_variable(self, key: object) -> TypeGuard[int]:
-        return isinstance(key, int | np.integer) and 0 <= key < len(self._variables)
+        return isinstance(key, int | np.integer) and 0 <= int(key) < len(self._variables)
 
     def _plain(self, value: Any) -> Any:
         match value:

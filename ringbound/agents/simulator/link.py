@@ -98,13 +98,10 @@ class SimulatedLink(Endpoint):
         if targets:
             world, data = self._world, array[outgoing].tobytes()
             if world.plain_delay is None:
-                each = zip(targets, stretches or repeat(slice(None)), strict=False)
-                messages = [
-                    world.carry(
-                        self, host, kind, data[stretch], True, world.log and world.log.of_exchange(dtype, halo, host)
-                    )
-                    for host, stretch in each
-                ]
+                messages = []
+                for host, stretch in zip(targets, stretches or repeat(slice(None)), strict=False):
+                    contents = world.log.of_exchange(dtype, halo, host) if world.log else None
+                    messages.append(world.carry(self, host, kind, data[stretch], contents=contents))
             elif stretches:
                 messages = self._one_hop(kind, [data[stretch] for stretch in stretches])
             else:

@@ -100,8 +100,8 @@ class ProblemSpace:
             return tables | {scope: self._table(rng, [sizes.get(v, self.values) for v in scope], rng.random() < 0.5)}
         table = tables[scope].copy()
         for entry in rng.integers(table.size, size=rng.geometric(0.6)):
-            old = table.flat[entry]
-            new = rng.choice([self.low, self.high, old - 1, old + 1, rng.integers(self.low, self.high + 1)])
+            old = int(table.flat[entry])
+            new = rng.choice([self.low, self.high, old - 1, old + 1, int(rng.integers(self.low, self.high + 1))])
             table.flat[entry] = min(max(new, self.low), self.high)
         return self.neighbour(tables, rng) if np.array_equal(table, tables[scope]) else tables | {scope: table}
 
