@@ -62,7 +62,7 @@ class Inequality(NamedTuple):
 
 def parse(text: str, rules: Mapping[str, Rule]) -> Inequality:
     """`rules` may be named in the claim. A FILE.py:NAME is run only once all the rest has been read."""
-    reader = _Reader(" ".join(text.split()))
+    reader = _ClaimReader(" ".join(text.split()))
     comparison = reader.comparison()
     left, right = reader.expression(comparison.left), reader.expression(comparison.comparators[0])
     if not reader.terms:
@@ -76,7 +76,7 @@ def parse(text: str, rules: Mapping[str, Rule]) -> Inequality:
     return Inequality(left, _RELATIONS[type(comparison.ops[0])], right, reader.terms, entrants)
 
 
-class _Reader:
+class _ClaimReader:
     def __init__(self, text: str) -> None:
         self.text = text
         self.terms: dict[Any, Term] = {}

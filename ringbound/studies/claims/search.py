@@ -28,7 +28,7 @@ _FOR_ANY, _FOR_THE_WORST = (30, 1), (200, 20)  # the steps without a rise that e
 _MOST_SHRINKING_STEPS = 2000
 
 
-class Attempt(NamedTuple):
+class Evaluation(NamedTuple):
     """The claim on one problem. `figures` has a number for each of its symbols, and `failure` why a run failed."""
 
     tables: Tables
@@ -67,7 +67,7 @@ class ClaimSearch:
         self.claim, self.space, self.iterations, self.worst = " ".join(claim.split()), space, iterations, worst
         self._inequality, self._seed, self._most = parse(claim, rules or {}), seed, problems or math.inf
         self._clock = Clock(_DEFAULT_SECONDS if time_limit is None and problems is None else time_limit)
-        self._best: Attempt | None = None
+        self._best: Evaluation | None = None
         self.sampled = self.climbed = self.undefined = self.shrinking_steps = 0
         self.seconds = 0.0
 
@@ -121,7 +121,7 @@ class ClaimSearch:
     def _has_found_enough(self) -> bool:
         return self._best is not None and self.refuted and (not self.worst or self._best.violation == sympy.oo)
 
-    def _shrink(self, best: Attempt) -> Iterator[str]:
+    def _shrink(self, best: Evaluation) -> Iterator[str]:
         """Take each simpler problem that will still do, until none is left."""
         while True:
             start = best
@@ -142,7 +142,7 @@ class ClaimSearch:
             if best is start:
                 return
 
-    def _confirm(self, found: Attempt) -> None:
+    def _confirm(self, found: Evaluation) -> None:
         """Run everything again, now with the optimum from the ILP."""
         self._clock.limit = math.inf
         again = self._attempt(found.tables, by_ilp=True)
@@ -152,14 +152,14 @@ class ClaimSearch:
                 "an algorithm's random choices must follow from its seed"
             )
 
-    def _attempt(self, tables: Tables, by_ilp: bool = False) -> Attempt:
+    def _attempt(self, tables: Tables, by_ilp: bool = False) -> Evaluation:
         if self._clock.remaining <= 0:
             raise OutOfTime
         claim, problem = self._inequality, self.space.problem(tables)
         runs = {label: self._run(label, problem) for label in claim.entrants}
         for label, run in runs.items():
             if run.stopped == "failed":  # as when its bound passes its own value, which the run then withdraws
-                return Attempt(tables, {}, sympy.oo, True, f"{label} failed: {run.notes[-1]}")
+                return Evaluation(tables, {}, sympy.oo, True, f"{label} failed: {run.notes[-1]}")
         figures, tolerances = {}, {}
         for symbol, (kind, label) in claim.terms.items():
             if label:
@@ -175,7 +175,7 @@ class ClaimSearch:
         # It must also fail with each LP at either end of its tolerance.
         ends = itertools.product(*((figures[s] - slack, figures[s] + slack) for s, slack in tolerances.items()))
         others = (claim.violation(figures | dict(zip(tolerances, end, strict=True))) for end in ends)
-        return Attempt(tables, figures, violation, claim.fails_by(violation) and all(map(claim.fails_by, others)))
+        return Evaluation(tables, figures, violation, claim.fails_by(violation) and all(map(claim.fails_by, others)))
 
     def _run(self, label: str, problem: Problem) -> Result:
         seconds = None if math.isinf(self._clock.limit) else max(self._clock.remaining, 0)
@@ -193,7 +193,7 @@ class ClaimSearch:
         return self._best is not None and self._best.refutes
 
     @property
-    def _shown(self) -> Attempt | None:
+    def _shown(self) -> Evaluation | None:
         return self._best if self.refuted or self.worst else None
 
     @property
