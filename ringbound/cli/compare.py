@@ -1,6 +1,5 @@
 """`ringbound compare`."""
 
-import contextlib
 import functools
 import re
 from typing import Annotated, Any
@@ -77,7 +76,7 @@ def command(
     """
     from ringbound.engine.jit.threads import available_cores
     from ringbound.report import comparisons
-    from ringbound.report.status import status_line
+    from ringbound.report.status import follow
     from ringbound.studies.comparison import Comparison, shares_cores
 
     if bool(files) == (generate is not None):
@@ -101,13 +100,7 @@ def command(
     comparison = Comparison(problems, algorithms, range(seed, seed + seeds), runtime=runtime, **options)
     outputs = comparisons.Outputs(csv, trace, plot, against, latex, measure, pool, lp)
     outputs.check(comparison)
-    interrupted = False
-    try:
-        with status_line() as show, contextlib.closing(iter(comparison)) as steps:
-            for doing in steps:
-                show(doing)
-    except KeyboardInterrupt:
-        interrupted = True
+    interrupted = follow(iter(comparison))
 
     with interrupts.hold:
         if as_json:

@@ -1,6 +1,5 @@
 """`ringbound refute`."""
 
-import contextlib
 from typing import Annotated, Any
 
 import typer
@@ -47,7 +46,7 @@ def command(
     from ringbound.engine.files import require_writable
     from ringbound.formats.saving import writable_format
     from ringbound.report.claims import summary
-    from ringbound.report.status import status_line
+    from ringbound.report.status import follow
     from ringbound.studies.claims.problems import ProblemSpace
     from ringbound.studies.claims.search import ClaimSearch
 
@@ -60,13 +59,8 @@ def command(
         require_writable(output)
     space = ProblemSpace(variables, values, arity, low, high, "max" if maximize else "min")
     limits: dict[str, Any] = {"iterations": iterations, "time_limit": time_limit, "problems": problems}
-    search, interrupted = ClaimSearch(claim, space, worst=worst, seed=seed, **limits), False
-    try:
-        with status_line() as show, contextlib.closing(iter(search)) as steps:
-            for doing in steps:
-                show(doing)
-    except KeyboardInterrupt:
-        interrupted = True
+    search = ClaimSearch(claim, space, worst=worst, seed=seed, **limits)
+    interrupted = follow(iter(search))
     with interrupts.hold:
         problem = search.problem if search.refuted or output else None
         file = None if problem is None else save_counterexample(problem, output)

@@ -4,8 +4,8 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 
 from ringbound.report.text import plain
 
@@ -35,6 +35,17 @@ def status_line(*, at_once: bool = False) -> Iterator[Callable[[str], None]]:
             print(plain(words), file=sys.stderr)
 
     yield show
+
+
+def follow(job: Generator[str, None, None]) -> bool:
+    """Do a job that says what it is doing, and show that. Returns whether Ctrl-C ended it."""
+    try:
+        with status_line() as show, closing(job):
+            for doing in job:
+                show(doing)
+    except KeyboardInterrupt:
+        return True
+    return False
 
 
 @contextmanager
