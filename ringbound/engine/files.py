@@ -68,6 +68,12 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def folder_for_drafts(path: str | os.PathLike[str]) -> str | None:
+    """The folder of a file that can be written, or None for a device."""
+    require_writable(path)
+    return None if _is_device(path) else str(Path(path).resolve().parent)
+
+
 def _draft_of(target: Path) -> Path:
     return target.with_name(f".{os.urandom(8).hex()}.tmp")
 

@@ -41,7 +41,7 @@ def solve_part(
 
     It starts from these `amounts` on the part's edges and this assignment, looks only under `cutoff`, and stops after
     about so much `effort` in nominal nanoseconds. `for_bound` says that the bound will be added to other parts'. Its
-    proof then filters nothing, since a value that is poor in this part may be good for the whole.
+    proof then filters nothing and uses no dominance, since a value that is poor here may be good for the whole.
     """
     like = replace(like, certify=like.certify and for_bound)
     net = network_like(like, part)

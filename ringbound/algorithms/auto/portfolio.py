@@ -32,7 +32,8 @@ _WORTH_RESTARTING = 0.5  # the share of table entries that pruning must get down
 class Portfolio:
     """The methods at work on a network's part. Iterating gives each round's findings, in terms of that part.
 
-    `standing` follows the presolved part. Its cutoff may be lowered between rounds.
+    `standing` follows the presolved part. Its cutoff may be lowered between rounds. Dominance is for the whole
+    problem only, unless the caller `allows_dominance`, and so sees to it that no other region is on the variables.
     """
 
     def __init__(
@@ -42,10 +43,12 @@ class Portfolio:
         rounding: Rounding,
         memory: float,
         methods: Sequence[Method],
+        allows_dominance: bool = False,
     ) -> None:
         self.standing, self.rounding, self._memory, self._methods = standing, rounding, memory, methods
         self._net, self._reduction = net, Reduction(net.part)
         self._reported, self._has_pruned = standing.cost, False
+        self._allows_dominance = allows_dominance or standing.filter_at is None
 
     def offer(self, assignment: Ints) -> None:
         """An assignment of the part, which is kept where it is better."""
@@ -58,7 +61,7 @@ class Portfolio:
             yield Work(1, bound=first)
             return
         is_large = part.largest_domain > 2 and part.table_sizes.sum() > _MANY_ENTRIES
-        if is_large and self._can_presolve() and (standing.filter_at is None or not self._net.certify):
+        if is_large and self._can_presolve() and self._allows_dominance:
             self._reduce(without_dominated_values(part, standing.assignment, bool(standing.step)))
         while True:
             if self._can_presolve():

@@ -21,7 +21,8 @@ MAX_CLUSTER_WORK = 2**31
 # The same for all its arguments: the entries of their regions, their records, and the entries that checking reads.
 MAX_ARGUED_ENTRIES = 2**26
 MAX_RECORDS = 2**25
-MAX_READS = 2**33
+MAX_STREAMED_RECORDS = 2**31  # from version 4, of the arguments that are checked without keeping their records
+MAX_READS, MAX_READS_BEFORE_4 = 2**38, 2**33
 MAX_BATCH = 2**20  # records in one step
 MAX_KEY_WORDS, KEY_BITS = 4, 62  # of a context
 
@@ -74,7 +75,7 @@ class Argument(NamedTuple):
 
     Its numbers are costs times `scale`, and it numbers each variable's `values` in the order given.
     docs/certificate-format.md describes the `evidence` and the `records` of each `kind`. The records come in batches,
-    each a tuple of columns.
+    each a tuple of columns. A long search keeps them in a `Spool`.
     """
 
     kind: str
@@ -103,7 +104,13 @@ class Restart(NamedTuple):
     """Every region holds again what it started with. Values that variables have lost stay lost."""
 
 
-Step = Move | Remove | Dominated | Argument | Clique | Restart
+class Drop(NamedTuple):
+    """A diagram counts as its minimum from here on, and forbids nothing. No later step names it, or restarts."""
+
+    diagram: Region
+
+
+Step = Move | Remove | Dominated | Argument | Clique | Restart | Drop
 Block = Callable[[], Iterable[tuple[tuple[int, ...], Step]]]
 
 # The first number of a step's sorting key.

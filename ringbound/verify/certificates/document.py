@@ -5,6 +5,8 @@ import hashlib
 import itertools
 import json
 import os
+import re
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from fractions import Fraction
@@ -16,7 +18,7 @@ import numpy as np
 from ringbound.engine.files import atomic_write, compressing
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Status
-from ringbound.errors import UsageError
+from ringbound.errors import TooLargeError, UsageError
 from ringbound.formats.limits import Limits
 from ringbound.formats.source import COMPRESSORS, Source, lines_of
 from ringbound.verify.certificates.refusals import Damaged, insist
@@ -25,6 +27,8 @@ FORMAT, VERSION = "ringbound-certificate", 4
 PIECE_FORMAT = "ringbound-piece"
 _OPENING, _CLOSING = '"steps": [\n', "]\n}\n"
 _LONGEST_HEAD = 40  # lines before the steps
+# From version 4, the most that is read a step at a time, and the most that is read whole once that has failed.
+_STREAMED, _WHOLE = Limits(bytes=2**36), Limits(bytes=2**26)
 
 
 @dataclass(frozen=True)
@@ -105,12 +109,13 @@ def streamed(path: str | os.PathLike[str]) -> Certificate:
     steps = _StoredSteps(path)
     with contextlib.closing(steps.lines()) as lines:
         head = list(itertools.islice(itertools.takewhile(_OPENING.__ne__, lines), _LONGEST_HEAD + 1))
+    steps.may_be_long = any(re.fullmatch(r'"version": ([4-9]|[1-9]\d+),\n', line) for line in head)
     if len(head) > _LONGEST_HEAD:
-        raise OtherLayout
+        raise steps.fault(None, "the steps are not found")
     try:
         return replace(_parsed("".join(head) + _OPENING + _CLOSING), steps=steps)
-    except Damaged:
-        raise OtherLayout from None
+    except Damaged as damage:
+        raise steps.fault(*damage.args) from None
 
 
 class _StoredSteps:
@@ -119,31 +124,43 @@ class _StoredSteps:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if os.fspath(path) == "-" or not os.path.isfile(path):
             raise OtherLayout
-        self._path = path
+        self._path, self.may_be_long = path, False
         self._first_seen = self._state()
 
     def __iter__(self) -> Iterator[list[Any]]:
         decode = json.JSONDecoder(object_pairs_hook=_without_repeats).decode
         with contextlib.closing(self.lines()) as lines:
             line = next(lines, "") if _OPENING in lines else ""
-            goes_on = line != "]\n"
+            goes_on, number = line != "]\n", 1
             while goes_on:
                 try:
                     step = decode(line.removesuffix(",\n"))
                 except (ValueError, RecursionError):
-                    raise OtherLayout from None
+                    raise self.fault(f"step {number}", "is damaged or cut short") from None
                 yield step
-                goes_on, line = line.endswith(",\n"), next(lines, "")
+                goes_on, line, number = line.endswith(",\n"), next(lines, ""), number + 1
             if line + "".join(itertools.islice(lines, 2)) != _CLOSING:
-                raise OtherLayout
+                raise self.fault(f"step {number - 1}", "is followed by neither a step nor the end")
 
     def lines(self) -> Generator[str, None, None]:
         try:
-            for lines in lines_of(self._path, Limits()):
+            for lines in lines_of(self._path, _STREAMED if self.may_be_long else Limits()):
                 insist(self._state() == self._first_seen, None, "the file changed while it was being read")
                 yield from lines
+        except TooLargeError:
+            raise self.fault(None, f"passes the limit of {_STREAMED.bytes:,} bytes") from None
+        except (UsageError, OSError) as error:
+            raise self.fault(None, str(error)) from None
+
+    def fault(self, place: str | None, cause: str) -> Exception:
+        """A short file may just be laid out otherwise. A long one is not read whole to find that out."""
+        try:
+            deque(lines_of(self._path, _WHOLE) if self.may_be_long else (), 0)
+        except TooLargeError:
+            return Damaged(place, f"{cause}; past {_WHOLE.bytes:,} bytes, each key and step must keep its own line")
         except (UsageError, OSError):
-            raise OtherLayout from None
+            pass
+        return OtherLayout()
 
     def _state(self) -> tuple[int, ...]:
         found = os.stat(self._path)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ringbound.engine.arrays import Array, Ints
+from ringbound.engine.problem.spool import narrowest
 from ringbound.verify.certificates.refusals import Damaged
 
 _WIDTHS = ("1:", "2:", "4:", "8:")
 
 
 def packed(given: Array) -> str:
-    largest = max(int(given.max(initial=0)), -int(given.min(initial=0)))
-    width = next(width for width in (1, 2, 4, 8) if largest < 2 ** (8 * width - 1))
-    return f"{width}:{base64.b64encode(given.astype(f'<i{width}').tobytes()).decode()}"
+    narrow = narrowest(given)
+    return f"{narrow.itemsize}:{base64.b64encode(narrow.tobytes()).decode()}"
 
 
 def numbers(given: Any, what: str) -> Ints:

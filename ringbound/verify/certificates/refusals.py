@@ -8,6 +8,10 @@ class Damaged(Exception):
     """A certificate is not well formed, or asks for too much. The arguments are the place and the cause."""
 
 
+class TooLong(Damaged):
+    """The arguments pass a limit of the certificate's version."""
+
+
 class Refuted(Exception):
     """A certificate claims something that it does not prove."""
 

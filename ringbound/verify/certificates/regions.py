@@ -195,6 +195,14 @@ class Regions:
             fresh.forbid(f"v{variable}", ~np.isin(fresh.alive[variable], values))
         vars(self).update(vars(fresh))
 
+    def drop(self, diagram: str) -> None:
+        """From now on a diagram counts as its minimum, which is at most its entry, and forbids nothing."""
+        self.total += (least := self.diagrams.pop(diagram).minimum()) - self.minima.pop(diagram)
+        self.emptied |= least > self.limit
+        self.changed.discard(diagram)
+        for variable in self.scopes.pop(diagram):
+            self.regions_of[variable].remove(diagram)
+
     def level(self, regions: list[str], gain: int) -> None:
         """Replace regions by their minima and a gain, which together they have been shown to reach."""
         if gain >= self.limit:

@@ -44,7 +44,7 @@ def lower_bound(
 
 
 def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
-    allowance, dominance, dominated = Allowance(), None, False
+    allowance, dominance, dominated, dropped = Allowance(regions.certificate.version), None, False, False
     for number, (action, *given), records in _with_records(steps):
         if regions.emptied:
             break
@@ -57,6 +57,12 @@ def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
             dominance = None
             if action == "restart" and dominated:  # the assignment that stands in for a solution may cost more
                 raise Refuted("restarts after dominance")
+            if action == "restart" and dropped:
+                raise Refuted("restarts after dropping a diagram")
+            if action == "drop":
+                regions.drop(*given)
+                dropped = True
+                continue
             if action in ("clique", "restart"):
                 (regions.cut if action == "clique" else regions.restart)(*given)
                 continue
@@ -70,7 +76,7 @@ def _replayed(regions: Regions, steps: Iterable[list[Any]]) -> Fraction:
         except Refuted as reason:
             raise Refuted(f"step {number} {reason}") from None
         except Damaged as damage:
-            raise Damaged(f"step {number}", damage.args[1]) from None
+            raise type(damage)(f"step {number}", damage.args[1]) from None
     return regions.bound()
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
@@ -13,17 +13,20 @@ from ringbound.engine.problem.proof import (
     MAX_CLUSTER_ENTRIES,
     MAX_CLUSTER_WORK,
     MAX_RECORDS,
+    MAX_STREAMED_RECORDS,
 )
 from ringbound.verify.certificates.arguments import ARGUMENTS
 from ringbound.verify.certificates.document import Certificate
 from ringbound.verify.certificates.layout import MAX_EXPANDED_ENTRIES, Layout
 from ringbound.verify.certificates.packed import count_of
-from ringbound.verify.certificates.refusals import Damaged, are_indices, are_rising, insist
+from ringbound.verify.certificates.refusals import Damaged, TooLong, are_indices, are_rising, insist
 
 _MAX_AXES = 60  # an array has at most 64
 _MEMBERS, _RESTARTS = 64, 16
 _STEP = 'must be ["move", SOURCE, TARGET] with an optional amount, or ["remove", REGION, ENTRIES] and optional witness'
 _SUBPROBLEM_KEYS = ("variables", "values", "factors", "ratio")
+# The arguments whose checkers keep nothing of the records that they have been through.
+_STREAMED = ("search", "permutation", "branching", "packing", "semidefinite")
 
 Scopes = dict[str, list[int]]
 
@@ -31,9 +34,8 @@ Scopes = dict[str, list[int]]
 def version_of(step: Any) -> int:
     """The first version that has a step of this kind."""
     kind = step[0] if type(step) is list and step and type(step[0]) is str else None
-    if kind in ("clique", "restart", "paths") or (
-        kind == "branching" and type(step[-1]) is dict and "members" in step[-1]
-    ):
+    has_cliques = kind == "branching" and type(step[-1]) is dict and "members" in step[-1]
+    if kind in ("clique", "restart", "drop", "paths") or has_cliques:
         return 4
     return 2 if kind in ("dominate", "search") else 3 if kind == "records" or kind in ARGUMENTS else 1
 
@@ -68,7 +70,8 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
         raise Damaged("expanded", f"the diagrams as tables would pass the limit of {MAX_EXPANDED_ENTRIES:,} entries")
     sizes, scopes = layout.sizes, _scopes(certificate, layout)
     arcs = {f"d{number}": len(layers.weights) for number, layers in enumerate(problem.layers)}
-    clusters, work, records, argued, restarts, previous = ClusterSizes(sizes), 0.0, 0, 0, 0, None
+    clusters, work, argued, restarts, previous = ClusterSizes(sizes), 0.0, 0, 0, None
+    records, streamed = Counter[bool](), False  # by whether their argument is streamed
     for number, step in enumerate(certificate.steps, 1):
         place, regions = f"step {number}", []
         if not 1 < version_of(step) <= certificate.version:
@@ -81,15 +84,20 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
         elif step[0] == "restart":
             restarts += 1
             insist(len(step) == 1 and restarts <= _RESTARTS, place, f'must be ["restart"], at most {_RESTARTS} times')
+        elif step[0] == "drop":
+            fits = len(step) == 2 and type(step[1]) is str and step[1] in scopes and step[1] in arcs
+            insist(fits, place, 'must be ["drop", DIAGRAM], with one that has not been dropped')
+            del scopes[step[1]]  # so that no later step can name it
         elif step[0] == "records":
             insist(previous == "records" or previous in ARGUMENTS, place, "records must follow an argument")
             counts = set(map(count_of, step[1:]))
             fits = len(counts) == 1 and len(step) <= 9 and max(counts) <= MAX_BATCH
             insist(fits, place, f"records must be up to 8 columns of one length, which is at most {MAX_BATCH:,}")
-            records += max(counts)
+            records[streamed] += max(counts)
         else:
             argued += _require_argument(step, place, scopes, sizes, arcs)
-            regions, records = step[1]["factors"], records + count_of(step[1].get("records")) // 3
+            regions, streamed = step[1]["factors"], certificate.version >= 4 and step[0] in _STREAMED
+            records[streamed] += count_of(step[1].get("records")) // 3
         for position, region in enumerate(regions):
             loses_entries = step[0] == "remove" and not position
             if region[0] == "c":
@@ -101,8 +109,8 @@ def require_fit(certificate: Certificate, problem: Problem, layout: Layout) -> i
             raise Damaged(place, f"takes the clusters past the limit of {MAX_CLUSTER_ENTRIES:,} entries")
         if work > MAX_CLUSTER_WORK:
             raise Damaged(place, f"takes the work past the limit of {MAX_CLUSTER_WORK:,} cluster entries")
-        if records > MAX_RECORDS:
-            raise Damaged(place, f"takes the arguments past {MAX_RECORDS:,} records")
+        if records[streamed] > (most := MAX_STREAMED_RECORDS if streamed else MAX_RECORDS):
+            raise TooLong(place, f"takes the arguments past {most:,} records")
         if argued > MAX_ARGUED_ENTRIES:
             raise Damaged(place, f"takes the arguments past {MAX_ARGUED_ENTRIES:,} entries")
         previous = step[0]

@@ -4,13 +4,14 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ringbound.engine.arrays import Floats
+from ringbound.engine.files import folder_for_drafts, naming
 from ringbound.engine.problem.bounds import NOT_ASKED, TINY_COSTS, TOO_LONG
 from ringbound.engine.problem.proof import (
     MAX_CLUSTER_ENTRIES,
@@ -19,6 +20,7 @@ from ringbound.engine.problem.proof import (
     Argument,
     Clique,
     Dominated,
+    Drop,
     Move,
     Region,
     Remove,
@@ -26,6 +28,7 @@ from ringbound.engine.problem.proof import (
     Step,
 )
 from ringbound.engine.problem.result import Result
+from ringbound.engine.problem.spool import spooling_in
 from ringbound.errors import RingboundError
 from ringbound.verify.certificates.arguments import ARGUMENTS
 from ringbound.verify.certificates.checker import Verdict, proved, with_terms
@@ -33,7 +36,7 @@ from ringbound.verify.certificates.costs import ExactCosts
 from ringbound.verify.certificates.document import Certificate, fingerprint, save
 from ringbound.verify.certificates.layout import Layout
 from ringbound.verify.certificates.packed import packed
-from ringbound.verify.certificates.refusals import Damaged, Refuted
+from ringbound.verify.certificates.refusals import Damaged, Refuted, TooLong
 from ringbound.verify.certificates.regions import WIDTHS
 from ringbound.verify.certificates.shapes import ClusterSizes, version_of
 from ringbound.verify.diagrams import term_count
@@ -53,7 +56,8 @@ _ROUNDING = "the costs have too many digits for the solver's sums to be exact; s
 
 def write_certificate(result: Result, path: str | os.PathLike[str]) -> Verdict:
     """Write the certificate of a result from `solve(..., certify=True)`, and return what it proves."""
-    certificate, verdict = _certified(result)
+    with naming(path), spooling_in(folder_for_drafts(path)):
+        certificate, verdict = _certified(result)
     save(certificate, path)
     return verdict
 
@@ -83,8 +87,7 @@ def _certified(result: Result) -> tuple[Certificate, Verdict]:
     if plan is not None and plan.has_terms:
         terms: dict[str, Any] = {"switch_cost": plan.switch_cost, "max_changes": plan.max_changes, "version": 4}
         claims = replace(claims, problem=fingerprint(given), plan=plan.positions.tolist(), **terms)
-    argued = any(step[0] in ARGUMENTS for step in certificate.steps)
-    refused = not argued and any(isinstance(step, Argument) for step in steps)
+    refused = any(isinstance(step, Argument) for step in steps) and not any(s[0] in ARGUMENTS for s in claims.steps)
     trimmed = _TOO_WIDE if width > WIDTHS[0] else TOO_LONG
     lost = trimmed if len(steps) < len(all_steps) else _ROUNDING if refused else None
     return claims, replace(with_terms(verdict, plan), remarks=tuple(_remarks(result, verdict, costs, lost)))
@@ -95,15 +98,12 @@ def _at_best_scale(
 ) -> tuple[Certificate, Verdict]:
     assignment = None if result.positions is None else result.positions.tolist()
     blank = Certificate(fingerprint(result.problem), "unknown", None, None, assignment, 1, [], [])
-    blank = replace(blank, expanded=layout.expanded)
+    blank = replace(blank, expanded=layout.expanded, version=2 if result.problem.diagrams else 1)
     best, faults = None, []
     for scale in _scales(costs, steps, work):
         certificate = _with_steps(blank, layout, steps, scale, result.problem.units.decimals)
-        # The lowest that will do, so that earlier releases can read whatever needs nothing newer.
-        version = max([2 if result.problem.diagrams else 1, *map(version_of, certificate.steps)])
-        certificate = replace(certificate, version=max(version, 3 * any(isinstance(s, Argument) for s in steps)))
         try:
-            best = certificate, proved(costs, certificate)
+            best = _in_lowest_version(costs, certificate)
         except (Refuted, Damaged) as fault:
             faults.append(fault)
         if best and not _is_weaker(best[1], result):
@@ -114,6 +114,16 @@ def _at_best_scale(
     if best is None:
         raise faults[-1]
     return best
+
+
+def _in_lowest_version(costs: ExactCosts, certificate: Certificate) -> tuple[Certificate, Verdict]:
+    """So that earlier releases can read whatever needs neither a newer step nor the higher limits of version 4."""
+    try:
+        return certificate, proved(costs, certificate)
+    except TooLong:
+        if certificate.version >= 4:
+            raise
+    return _in_lowest_version(costs, replace(certificate, version=4))
 
 
 def _is_exact(costs: ExactCosts) -> bool:
@@ -161,6 +171,8 @@ def regions_of(step: Step) -> list[Region]:
         return [Region((step.variable,))]
     if isinstance(step, Argument):
         return list(step.factors)
+    if isinstance(step, Drop):
+        return [step.diagram]
     if isinstance(step, Clique | Restart):
         return [Region((variable,)) for variable, _ in getattr(step, "members", ())]
     return [step.region] if step.witness is None else [step.region, step.witness]
@@ -243,14 +255,32 @@ def _with_steps(blank: Certificate, layout: Layout, steps: list[Step], scale: in
             return f"d{region.key - len(layout.tables)}"
         return f"v{region.scope[0]}" if region.key == VARIABLE or len(region.scope) == 1 else f"f{region.key}"
 
-    listed = [each for step in steps for each in spelt(step, name, scale, decimals)]
-    return replace(blank, scale=scale, clusters=[list(map(int, region.scope)) for region in clusters], steps=listed)
+    alone = [_spelt_alone(step, list(map(name, regions_of(step))), scale, decimals) for step in steps]
+    version = max([blank.version, *map(version_of, alone), 3 * any(isinstance(step, Argument) for step in steps)])
+    scopes = [list(map(int, region.scope)) for region in clusters]
+    return replace(blank, scale=scale, clusters=scopes, steps=_WithRecords(steps, alone), version=version)
+
+
+@dataclass(frozen=True)
+class _WithRecords:
+    """The steps as the file has them. Records are packed a batch at a time, whenever they are gone through."""
+
+    steps: list[Step]
+    alone: list[list[Any]]
+
+    def __iter__(self) -> Iterator[list[Any]]:
+        for step, alone in zip(self.steps, self.alone, strict=True):
+            yield alone
+            yield from _records(step)
+
+
+def _records(step: Step) -> Iterator[list[Any]]:
+    return (["records", *map(packed, batch)] for batch in (step.records if isinstance(step, Argument) else ()))
 
 
 def spelt(step: Step, name: Callable[[Region], str], scale: int, decimals: int) -> list[list[Any]]:
     """A step as the file has it, followed by its records if it is an argument."""
-    records = [["records", *map(packed, batch)] for batch in step.records] if isinstance(step, Argument) else []
-    return [_spelt_alone(step, list(map(name, regions_of(step))), scale, decimals), *records]
+    return [_spelt_alone(step, list(map(name, regions_of(step))), scale, decimals), *_records(step)]
 
 
 def _spelt_alone(step: Step, names: list[str], scale: int, decimals: int) -> list[Any]:
@@ -267,6 +297,8 @@ def _spelt_alone(step: Step, names: list[str], scale: int, decimals: int) -> lis
         return ["clique", *members, step.share, *_whole(np.array([step.amount]), places)]
     if isinstance(step, Restart):
         return ["restart"]
+    if isinstance(step, Drop):
+        return ["drop", *names]
     if isinstance(step, Remove):
         return ["remove", names[0], step.entries.tolist(), *names[1:]]
     return ["move", *names] if step.amount is None else ["move", *names, _whole(step.amount, places)]

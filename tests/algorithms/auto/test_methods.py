@@ -212,12 +212,12 @@ def test_a_search_too_large_to_certify_gives_the_best_proof_that_fits(monkeypatc
     bound = followed(stage, search(stage, None))[-1]
     result, proved = driven(problem, stage.standing.assignment, bound), []
     for records in (1, 1000, 10**6):
-        monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_RECORDS", records)
+        monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_STREAMED_RECORDS", records)
         verdict = certify(result)
         assert ("size limit" in "".join(verdict.remarks)) == (records < 10**6)
         proved.append(verdict.bound)
     assert proved[0] < proved[1] < proved[2] == optimum(problem)
-    monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_RECORDS", 1)
+    monkeypatch.setattr("ringbound.algorithms.auto.search.edac.proving.MAX_STREAMED_RECORDS", 1)
     stage.proved = root_of_program(stage)
     assert certify(result).bound == math.ceil(solve_lp(problem).bound - 1e-6)
 

@@ -108,7 +108,7 @@ def test_a_record_out_of_range_is_damage(check, wrong):
 def test_depth_and_work_are_limited(check, monkeypatch):
     with pytest.raises(InputError, match="deeper"):
         check(steps_of([(SPLIT, 0, 0)] * 4 + [(LEAF, 0, 0)] * 5))
-    monkeypatch.setattr(subproblem, "MAX_READS", 500)
+    monkeypatch.setattr(subproblem, "MAX_READS_BEFORE_4", 500)
     assert check(steps_of(BY_HAND))
     with pytest.raises(InputError, match="reads"):
         check(steps_of([(REVISE, 0, 0)] * 50 + BY_HAND))

@@ -104,7 +104,9 @@ def test_a_malformed_step_is_refused(check, changes):
         check(**changes)
 
 
-@pytest.mark.parametrize("limit", ["shapes.MAX_RECORDS", "shapes.MAX_ARGUED_ENTRIES", "arguments.subproblem.MAX_READS"])
+@pytest.mark.parametrize(
+    "limit", ["shapes.MAX_RECORDS", "shapes.MAX_ARGUED_ENTRIES", "arguments.subproblem.MAX_READS_BEFORE_4"]
+)
 def test_a_search_past_a_limit_is_refused(check, limit, monkeypatch):
     monkeypatch.setattr(f"ringbound.verify.certificates.{limit}", 10)
     with pytest.raises(InputError, match="takes the arguments past 10"):

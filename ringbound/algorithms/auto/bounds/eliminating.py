@@ -24,6 +24,10 @@ from ringbound.errors import TooLargeError
 _QUICK_TO_ELIMINATE, _WIDEST_WORTH_PLANNING = 1e8, 1e15
 # What an elimination too large to certify waits for others to close the gap. It leaves most of the default time limit.
 _PATIENCE = 4000 * MILLISECOND
+_TOO_WIDE = (
+    "elimination found it, whose tables have {:,.0f} entries in all, past the size limit of {:,.0f}; "
+    "with a low enough memory parameter auto searches instead, which can be certified but may take far longer"
+)
 
 
 def elimination(stage: Stage) -> Task:
@@ -49,8 +53,8 @@ def elimination(stage: Stage) -> Task:
         if fits and stage.has_spent(effort / 4 + _PATIENCE * (net.certify and tree.clique_entries > CHECKABLE)):
             totals, decode = collect(net, tree)
             bound = tree_bound(net, tree, totals)
-            # Without a proof that is too large to check, so that the driver keeps the best one that is not.
-            bound = bound if tree.clique_entries <= CHECKABLE else replace(bound, proof=None)
+            if tree.clique_entries > CHECKABLE:  # so that the driver keeps the best proof that can be checked
+                bound = replace(bound, proof=None, unproved=_TOO_WIDE.format(tree.clique_entries, CHECKABLE))
             yield Work(effort + planning, decode(), bound, final=True)
             return
         if not replanned and standing.effort > min(effort / 10, 30 * planning):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ringbound.engine.patterns.totals import dual_bound, site_totals, total_cost
 from ringbound.engine.problem.bounds import Bound, Rounding
 from ringbound.engine.problem.expansion import entries_as_tables, expanded, is_small
 from ringbound.engine.problem.part import Part
+from ringbound.engine.problem.proof import Dominated, Drop, Proof, Step
 
 _WHILE_EXACT = 20  # its priority while the diagrams change nothing, so that a slack one costs little
 _MOST_PRICINGS = 16  # a few diagrams need a few each; many are better priced by the linear program
@@ -66,9 +68,8 @@ class _Split:
         self._step = int(outer.step if outer.step and not (amounts % outer.step).any() else 0)
         self.cost = total_cost(self.tables, self.best)
         self._standing = Standing(self.best, self.cost, self.cost, -math.inf, self._step, filter_at=math.inf)
-        self._portfolio = Portfolio(
-            self.tables, self._standing, rounding_of(tables, self._step), stage.memory, stage.methods
-        )
+        rounding, is_whole = rounding_of(tables, self._step), outer.filter_at is None
+        self._portfolio = Portfolio(self.tables, self._standing, rounding, stage.memory, stage.methods, is_whole)
 
     def steps(self) -> Task:
         stage, inner, forecast, seen = self._stage, self._standing, Forecast(self._stage), self.best
@@ -104,9 +105,16 @@ class _Split:
         inner.filter_at = limit if self._step else rounding.hopeless(self._opening, limit)
 
     def _whole(self, bound: Bound) -> Bound:
-        cost, opening = self._portfolio.rounding.safe(bound), self._opening
-        proof = opening.proof and bound.proof and in_order(opening.proof.steps, bound.proof.steps)
-        return Bound(cost, opening.moved, proof=proof)
+        cost, opening, part = self._portfolio.rounding.safe(bound), self._opening, self._stage.part
+        proof = opening.proof and bound.proof and in_order(opening.proof.steps, partial(_apart, part, bound.proof))
+        return Bound(cost, opening.moved, proof=proof, unproved=bound.unproved)
+
+
+def _apart(part: Part, proof: Proof) -> list[Step]:
+    """The steps on the tables. A checker accepts dominance among them only once the diagrams are gone."""
+    steps, diagrams = proof.steps(), range(part.table_count, len(part.factor_ids))
+    dominates = any(isinstance(step, Dominated) for step in steps)
+    return [*(Drop(part.factor_region(diagram)) for diagram in diagrams if dominates), *steps]
 
 
 class _Pricing:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ringbound.engine.arrays import Array, Ints, groups, offsets
-from ringbound.engine.problem.proof import MAX_READS
-from ringbound.verify.certificates.refusals import Refuted, insist
+from ringbound.engine.problem.proof import MAX_READS, MAX_READS_BEFORE_4
+from ringbound.verify.certificates.refusals import Refuted, TooLong
 from ringbound.verify.certificates.regions import Regions
 from ringbound.verify.diagrams import Layer
 
@@ -26,12 +26,13 @@ def plus(one: Ints, other: Ints) -> Ints:
 class Allowance:
     """What is left of the entries that checking a certificate's arguments may read."""
 
-    def __init__(self) -> None:
-        self.left = MAX_READS
+    def __init__(self, version: int) -> None:
+        self._most = self.left = MAX_READS if version >= 4 else MAX_READS_BEFORE_4
 
     def spend(self, reads: int) -> None:
         self.left -= int(reads)
-        insist(self.left >= 0, None, f"takes the arguments past {MAX_READS:,} reads")
+        if self.left < 0:
+            raise TooLong(None, f"takes the arguments past {self._most:,} reads")
 
 
 class Subproblem:

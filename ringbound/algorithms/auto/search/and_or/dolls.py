@@ -50,7 +50,7 @@ def russian_dolls(stage: Stage) -> Task:
         if subtrees.is_full:
             return
         outermost.add(variable)
-        cost = root.cost + others + float(subtrees.floor[variable])
+        cost = float(root.cost + others + subtrees.floor[variable])
         if (is_last := variable == tree.top) or cost > forecast.reached:
             proof = in_order(functools.partial(subtrees.steps, part, None, cost - root.cost))
             bound = replace(root, cost=cost, proof=proof if stage.net.certify else None)

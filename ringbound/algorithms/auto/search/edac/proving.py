@@ -1,10 +1,12 @@
 """The proof of a search's bound, from a second search that is made only when a certificate is written.
 
 That one goes depth first with the bound as its limit, so it replays nothing, and an unfinished tree needs no more
-nodes than its bound does.
+nodes than its bound does. Its records go to a spool as they are made.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +17,10 @@ from ringbound.algorithms.auto.search.edac.diver import ROOT, Diver
 from ringbound.algorithms.auto.search.edac.root import RootCosts
 from ringbound.engine.arrays import Array, Floats, Ints, row_entries
 from ringbound.engine.problem.part import Part
-from ringbound.engine.problem.proof import MAX_BATCH, MAX_READS, MAX_RECORDS, Argument
+from ringbound.engine.problem.proof import MAX_BATCH, MAX_READS, MAX_STREAMED_RECORDS, Argument
+from ringbound.engine.problem.spool import Spool
 
-Batch = tuple[Array, ...]
+Batch = Sequence[Array]
 
 
 class Searched(NamedTuple):
@@ -32,15 +35,16 @@ class Searched(NamedTuple):
 
 def branchings(part: Part, components: list[Searched]) -> list[tuple[Argument | None, float]]:
     """For each component the best step that fits within the limits, and the bound that it proves."""
-    proved, records, reads = list[tuple[Argument | None, float]](), MAX_RECORDS, MAX_READS // 2
+    proved, spool = list[tuple[Argument | None, float]](), Spool()
+    records, reads = MAX_STREAMED_RECORDS, MAX_READS // 2
     for component in components:
         records -= len(component.costs.tables) + len(component.costs.unary)  # which the step has too
         step, gain = None, 0
         for total in _totals_to_try(component, records):
-            if logged := _logged(component, total, records, reads):
-                batches, read = logged
-                step, gain = _step(part, component, total, batches), total
-                records, reads = records - sum(len(kinds) for kinds, *_ in batches), reads - read
+            log = _Log(records, reads)
+            with suppress(_TooLong):
+                step, gain = _step(part, component, total, spool.keep(log.batches(component, total))), total
+                records, reads = log.records, log.reads
                 break
         proved.append((step, component.costs.cost(gain)))
     return proved
@@ -60,25 +64,34 @@ def _totals_to_try(component: Searched, records: int) -> Iterator[int]:
         yield component.costs.root
 
 
-def _logged(component: Searched, total: int, records: int, reads: int) -> tuple[list[Batch], int] | None:
-    """The records of a search under `total` and the entries that it read, unless either is too many."""
-    costs, batches = component.costs, list[Batch]()
-    diver = Diver(costs, np.zeros(len(component.variables), np.int64), log=min(records, 4 * MAX_BATCH))
-    read, registers = 2 * len(costs.tables), diver.registers
-    if component.weights is not None:
-        diver.search.weight[:] = component.weights
-    diver.lower_limit(total)
-    for _ in diver.dive(ROOT, 2**62):
-        count, read = int(registers[state.LOGGED]), read + int(registers[state.EFFORT])
-        if count > min(records, registers[state.LOG_ROOM]) or read > reads:
-            return None
-        records, registers[state.LOGGED] = records - count, 0
-        kinds, indices, numbers = diver.search.log[: 3 * count].reshape(-1, 3).T
-        batches += in_batches(kinds.astype(np.int8), indices.astype(np.int32), numbers.copy())
-    return batches, read
+class _TooLong(Exception):
+    """A search does not fit into a certificate."""
 
 
-def _step(part: Part, component: Searched, gain: int, batches: list[Batch]) -> Argument:
+@dataclass
+class _Log:
+    """The `records` that a certificate still has room for, and the `reads` that its checker may still make."""
+
+    records: int
+    reads: int
+
+    def batches(self, component: Searched, total: int) -> Iterator[Batch]:
+        """The records of a search under `total`."""
+        costs = component.costs
+        diver = Diver(costs, np.zeros(len(component.variables), np.int64), log=min(self.records, 4 * MAX_BATCH))
+        self.reads, registers = self.reads - 2 * len(costs.tables), diver.registers
+        if component.weights is not None:
+            diver.search.weight[:] = component.weights
+        diver.lower_limit(total)
+        for _ in diver.dive(ROOT, 2**62):
+            count, registers[state.LOGGED] = int(registers[state.LOGGED]), 0
+            self.records, self.reads = self.records - count, self.reads - int(registers[state.EFFORT])
+            if min(self.records, self.reads) < 0 or count > registers[state.LOG_ROOM]:
+                raise _TooLong
+            yield from in_batches(*diver.search.log[: 3 * count].reshape(-1, 3).T.copy())
+
+
+def _step(part: Part, component: Searched, gain: int, batches: Sequence[Batch]) -> Argument:
     costs, graph = component.costs, component.costs.graph
     edges = part.graph.incident[row_entries(part.graph.incident_start, component.variables)]
     return Argument(
