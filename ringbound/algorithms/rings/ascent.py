@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,15 @@ _LEAST_PROMISE, _LEAST_VIOLATION = 0.05, 0.05  # of a ring, in temperatures; and
 _MOMENTA = 0.3, 0.93, 0.9  # at stars, rings and cuts
 _STEPS_PER_SWEEP = 2
 _MOST_ENTRIES = 2**23  # of the whole team's rings
+
+
+class Share(NamedTuple):
+    """A host's sum of minima, the size of all its amounts and of its cuts', and the most terms they add to a sum."""
+
+    minima: Sum
+    moved: Sum
+    in_cuts: Sum
+    terms: int
 
 
 class Ascent:
@@ -68,12 +78,8 @@ class Ascent:
     def tighten(self, temperature: float) -> None:
         """Add the rings and the cuts that promise most at this temperature."""
         around = look_around(self.net, self._round)
-        self.rings.add(
-            around,
-            min(_BUDGET * min(1 + self._round // 10, 4), _MOST_ENTRIES // max(self.team.variables, 1)),
-            _GROWTH,
-            _LEAST_PROMISE * temperature,
-        )
+        budget = min(_BUDGET * min(1 + self._round // 10, 4), _MOST_ENTRIES // max(self.team.variables, 1))
+        self.rings.add(around, budget, _GROWTH, _LEAST_PROMISE * temperature)
         self.cuts.renew(around, temperature, _LEAST_VIOLATION, self._round)
         self._round += 1
 
@@ -122,13 +128,14 @@ class Ascent:
             for cycle, hop in enumerate([*self.rings.relay.outwards, *self.rings.relay.inwards])
         ]
 
-    def share(self) -> tuple[Sum, Sum, int]:
-        """This host's sum of minima; the size of the amounts behind it; and the most terms that they add to a sum."""
-        net, part = self.net, self.net.part
+    def share(self) -> Share:
+        net, part, (in_cuts, by_cuts) = self.net, self.net.part, self.cuts.sizes()
         minima = site_totals(net, part.own_variables, part.own_factors, net.moved), self.rings.minima(), [part.constant]
-        size = amounts_size(net.graph.edge_start, own_edges(net), net.moved)
-        size = precise_sum(np.concatenate([size, self.rings.size(), self.cuts.sizes()]))
-        return precise_sum(np.concatenate(minima)), size, 2 * max(self.rings.most_terms, 2 * self.cuts.most_terms)
+        moved = amounts_size(net.graph.edge_start, own_edges(net), net.moved), self.rings.size(), by_cuts
+        terms = 2 * max(self.rings.most_terms, 2 * self.cuts.most_terms)
+        return Share(
+            precise_sum(np.concatenate(minima)), precise_sum(np.concatenate(moved)), precise_sum(in_cuts), terms
+        )
 
     def kept(self) -> Piece:
         """What a later run starts from."""

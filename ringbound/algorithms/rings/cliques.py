@@ -129,10 +129,11 @@ class Cuts:
         _apply(self.graph, self._layout, amounts, left, self.unary, tables, unary, unary.copy(), tables.copy())
         return tables, unary
 
-    def sizes(self) -> Floats:
-        """For each cut that this host leads, the most that it moves at one assignment."""
+    def sizes(self) -> tuple[Floats, Floats]:
+        """For each cut that this host leads, its amount, and the most that it moves at one assignment."""
         starts = self._layout.member_start
-        return np.asarray(2.0 * self.amounts * np.diff(starts) ** 2)[self._layout.slots[starts[:-1]] >= 0]
+        led = self._layout.slots[starts[:-1]] >= 0
+        return self.amounts[led], 2.0 * self.amounts[led] * np.diff(starts)[led] ** 2
 
     def proof(self) -> Proof:
         return Proof((functools.partial(_cut_steps, self.rows[self.amounts > 0], self.amounts[self.amounts > 0]),))

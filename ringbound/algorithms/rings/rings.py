@@ -16,7 +16,7 @@ from ringbound.algorithms.rings.filtering import Rises
 from ringbound.algorithms.rings.inside import InsideAgents
 from ringbound.algorithms.rings.large import improved_by_agents
 from ringbound.algorithms.rings.plans import Plans
-from ringbound.algorithms.rings.schedule import stages
+from ringbound.algorithms.rings.schedule import stages, warmth
 from ringbound.algorithms.rings.team import survey, tally
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.exchange import side_by_side
@@ -37,10 +37,11 @@ def rings(net: Network) -> Iterator[Progress]:
             yield elimination.solve(after=net.removals)
             return
 
-    plans, ascent = Plans(net, team), Ascent(net, team)
-    gap, worth_eliminating = math.inf, min(team.variables // 2, _MOST_ELIMINATED) * team.has_small_factors
+    plans, ascent, unit, gap = Plans(net, team), Ascent(net, team), team.scale, math.inf
+    few_enough = min(team.variables // 2, _MOST_ELIMINATED) if team.has_small_factors else 0
     for stage in stages(net.sweeps):
-        temperatures, suggestions = team.scale * stage.temperatures, []
+        # Choose rings and cuts. Then, in the same cycles, raise the bound and anneal the plans.
+        temperatures, suggestions = unit * stage.temperatures, []
         if team.has_diagrams:
             suggestions.append(ascent.sweep_and_decode(len(temperatures)))
         if stage.number:
@@ -50,18 +51,19 @@ def rings(net: Network) -> Iterator[Progress]:
         side_by_side(net, ascent.cool(temperatures), plans.search(stage, suggestions))
         net.sweeps += len(temperatures)
 
-        (minima, moved, terms), rises = ascent.share(), Rises(net)
-        inside = InsideAgents(ascent, plans.best, stage.effort * (team.has_large_agents and not team.has_diagrams))
-        own = [minima, inside.added_to(minima), moved, (rises.free(gap), 0), *plans.shares()]
-        (least, with_agents, size, free, *prices), (most,) = tally(net, own, [terms])
+        # One total gives the bound, the plans' costs, and how many variables filtering would leave a choice.
+        own, rises = ascent.share(), Rises(net)
+        inside = InsideAgents(ascent, plans.best, 0 if team.has_diagrams else stage.effort * team.has_large_agents)
+        sums = [own.minima, inside.added_to(own.minima), own.moved, own.in_cuts, (rises.free(gap), 0), *plans.shares()]
+        (least, with_agents, moved, in_cuts, free, *prices), (terms,) = tally(net, sums, [own.terms])
         plans.keep_best(prices)
-        bound = Bound(least, size, chained=False, extra_terms=int(most), proof=ascent.proof())
+        bound = Bound(least, moved, chained=False, extra_terms=int(terms), proof=ascent.proof())
         yield Progress(plans.best, plans.cost, inside.raised(bound, with_agents), amounts=ascent.kept())
 
-        gap = plans.cost - least
-        if free < worth_eliminating and math.isfinite(gap):
+        unit, gap = warmth(in_cuts, team), plans.cost - least
+        if free < few_enough and math.isfinite(gap):
             alive, filtered = rises.filter(team, plans.cost, bound)
             if (elimination := Elimination(net, alive)).fits:
                 yield elimination.solve(after=filtered)
                 return
-            worth_eliminating = int(free) // 2
+            few_enough = int(free) // 2
