@@ -38,8 +38,8 @@ def command(
 ) -> None:
     """Prove or refute that an update rule preserves the objective and never loosens the bound.
 
-    The exit code is 1 if either is refuted. The built-in rules are msd, fglp, mplp, mplp++, trw-s, cluster-mplp and
-    max-sum.
+    The exit code is 1 if either is refuted. The built-in rules are msd, fglp, mplp, mplp++, trw-s, cluster-mplp,
+    max-sum, smooth-mplp, ad3 and qr-tree.
 
     \b
     Examples:
