@@ -13,7 +13,7 @@ from ringbound.engine.arrays import Array, Floats, Ints, groups, offsets, read_o
 from ringbound.engine.clock import Clock
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import UNIFORM, divide, raw, shifted
-from ringbound.engine.jit.sums import amounts_size, precise_sum, rounded
+from ringbound.engine.jit.sums import Sum, amounts_size, precise_sum
 from ringbound.engine.link import Halo
 from ringbound.engine.problem.amounts import ClusterAmounts
 from ringbound.engine.problem.part import Part
@@ -72,7 +72,7 @@ class Clusters:
         colours = spread.colours if spread else colour_sites(member_start, members, len(part.factor_ids))
         self._by_colour = sorted(self._batches(colours), key=lambda pair: pair[0])
         self.batches = chained([batch for _, batch in self._by_colour])
-        self._minimum: float | None = None
+        self._minimum: Sum | None = None
 
     def __bool__(self) -> bool:
         """Whether any host has a cluster."""
@@ -96,16 +96,17 @@ class Clusters:
         return ClusterAmounts(starts, self.part.factor_ids[self.members[links]], moved)
 
     @property
-    def minimum(self) -> float:
+    def minimum(self) -> Sum:
         """The sum of the clusters' minima."""
         if self._minimum is None:
             firsts = reduce_rows(np.minimum, self.marginals(), self.link_start[self.member_start], 0)
-            self._minimum = rounded(*precise_sum(firsts[self._led]))
+            self._minimum = precise_sum(firsts[self._led])
         return self._minimum
 
     @property
-    def size(self) -> float:
-        return rounded(*amounts_size(self.link_start, row_entries(self.member_start, self._led), self.moved))
+    def size(self) -> Sum:
+        size: Sum = amounts_size(self.link_start, row_entries(self.member_start, self._led), self.moved)
+        return size
 
     def marginals(self) -> Floats:
         """What each cluster holds, marginalized onto each of its factors."""

@@ -41,6 +41,11 @@ class Halo:
     bundled: tuple["Halo", ...] = ()
 
     @cached_property
+    def prepared(self) -> dict[Hashable, Any]:
+        """What the link has worked out for exchanges along it. Kept here, it goes when an algorithm drops the halo."""
+        return {}
+
+    @cached_property
     def halves(self) -> tuple["Halo", "Halo"]:
         """An exchange along the first only sends, and one along the second only waits."""
         return Halo(self.outgoing, []), Halo([], self.incoming)

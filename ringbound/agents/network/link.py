@@ -19,7 +19,6 @@ from ringbound.engine.patterns.received import Malformed, require
 from ringbound.engine.problem.part import Part
 
 MOST_ITEMS = 1 << 22  # in a message's tuples, lists, sets and dicts; arrays count as one
-_MOST_PLANS = 1000
 _VOTE = encode(("stop", None))
 _LENGTHS, _LONGEST = {"level", "width"}, 2**16  # kinds of message that give the length of a list to be made
 
@@ -51,7 +50,6 @@ class PeerLink(HostLink):
         self.latest_sender: Who | None = None
         self.part: Part | None = None
         self._in_setup, self._name_of, self._number_of = True, dict[Who, Who](), dict[Who, Any]()
-        self._exchanges: dict[Hashable, _ExchangePlan] = {}
 
     def join(self, names: Sequence[str]) -> None:
         """Take this agent's number among all, and find the tree."""
@@ -135,10 +133,8 @@ class PeerLink(HostLink):
 
     def exchange(self, kind: str, array: Array, halo: Halo, sizes: Ints | None = None) -> None:
         """Kernels index tables by what arrives here, so values are held against the `sizes` of their domains."""
-        if (plan := self._exchanges.get(key := (halo, kind, array.dtype, array.shape))) is None:
-            if len(self._exchanges) >= _MOST_PLANS:  # some algorithms have new halos in every iteration
-                self._exchanges.clear()
-            plan = self._exchanges[key] = self._planned(kind, array, halo, sizes)
+        if (plan := halo.prepared.get(key := (kind, array.dtype, array.shape))) is None:
+            plan = halo.prepared[key] = self._planned(kind, array, halo, sizes)
         label, dtype, outgoing, incoming, targets, sources, sizes = plan
         data, parts = array[outgoing].tobytes(), []
         self.dispatcher.step += 1

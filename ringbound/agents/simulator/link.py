@@ -51,7 +51,7 @@ class SimulatedLink(Endpoint):
 
     def __init__(self, world: World, me: int, contacts: list[int], planning: Planning, has_large_hosts: bool) -> None:
         super().__init__(me, contacts, planning, has_large_hosts)
-        self._world, self._exchanges = world, dict[Hashable, _Exchange]()
+        self._world = world
         self._offers: dict[tuple[Halo, ...], Offer] = {}
         self._operands: int | None = 0  # the entries counted so; None once the agent counts them by hand
 
@@ -92,8 +92,8 @@ class SimulatedLink(Endpoint):
         self._world.wait(self, channel, done)
 
     def exchange(self, kind: str, array: Array, halo: Halo) -> None:
-        if (plan := self._exchanges.get(key := (halo, kind, array.dtype, array.shape))) is None:
-            plan = self._exchanges[key] = self._prepare(kind, array, halo)
+        if (plan := halo.prepared.get(key := (kind, array.dtype, array.shape))) is None:
+            plan = halo.prepared[key] = self._prepare(kind, array, halo)
         label, dtype, outgoing, incoming, targets, stretches, sources = plan
         if targets:
             world, data = self._world, array[outgoing].tobytes()

@@ -125,7 +125,7 @@ def total_bound(
     size: Sum = net.fitted(amounts_size)(net.graph.edge_start, edges, moved) if net.semiring.divide else (0.0, 0.0)
     size = add(*size, more)
     if clusters:
-        cost, size = add(*cost, clusters.minimum), add(*size, clusters.size)
+        cost, size = _add_precisely(cost, clusters.minimum), _add_precisely(size, clusters.size)
     if net.certify:
         if net.in_pieces:
             ghosts = ~net.part.owned[net.graph.edge_variable]
