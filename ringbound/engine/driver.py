@@ -103,7 +103,7 @@ class Pricing(Protocol):
     def evaluate(self, assignment: Ints) -> float: ...
 
 
-class Run(ABC):
+class AnytimeRun(ABC):
     """Iterating gives a `Point` at each improvement, and `result()` the whole answer at any time."""
 
     def __init__(self, clock: Clock) -> None:
@@ -149,7 +149,7 @@ class Run(ABC):
         return Interrupted(self.result())
 
 
-class Driver(Run):
+class Driver(AnytimeRun):
     """Follows one run of an algorithm."""
 
     def __init__(

@@ -5,13 +5,13 @@ from collections.abc import Hashable
 from typing import Any
 
 from ringbound.engine.problem import Problem
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.source import FilePath, Source
 
 
 def read_assignment(path: FilePath, problem: Problem) -> dict[str, Hashable] | None:
     """None for the result of a run that found no assignment."""
-    source = Source(path, Limits.of(None), [])
+    source = Source(path, SizeLimits.of(None), [])
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members: dict[str, Any] = {}

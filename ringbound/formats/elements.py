@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from ringbound.errors import UsageError
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.numbers import quoted
 from ringbound.formats.source import Source
 
@@ -48,7 +48,7 @@ class Element:
 
 
 class _Collector(ContentHandler):
-    def __init__(self, limits: Limits, length: int) -> None:
+    def __init__(self, limits: SizeLimits, length: int) -> None:
         super().__init__()
         self.room = _EXPANSION * length + _ALLOWANCE
         self.parser, self.limits = create_parser(), limits
@@ -76,7 +76,7 @@ class _Collector(ContentHandler):
         self.open[-1].pieces.append(content)
 
 
-def parse(source: Source, limits: Limits) -> dict[str, list[Element]]:
+def parse(source: Source, limits: SizeLimits) -> dict[str, list[Element]]:
     """The elements by tag, at whatever depth they stand."""
     collector, text = _Collector(limits, len(source.text)), source.text.lstrip()
     collector.parser.setContentHandler(collector)

@@ -4,7 +4,7 @@ import os
 import re
 
 from ringbound.engine.problem import Problem
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.reading import Reading
 from ringbound.formats.source import FilePath, Source
 from ringbound.formats.tokens import Tokens
@@ -56,7 +56,7 @@ def _pairs(tokens: Tokens, reading: Reading) -> range:
 
 def read_query(path: FilePath, problem: Problem) -> list[str]:
     """The names of the variables that marginal MAP asks about. The file has their number, and then each of them."""
-    tokens = Tokens(Source(path, Limits.of(None), []))
+    tokens = Tokens(Source(path, SizeLimits.of(None), []))
     count = tokens.count(0, "the number of query variables")
     if tokens.stray is not None:
         raise tokens.missing("a variable")

@@ -11,7 +11,7 @@ _MOST_ALIKE = 128
 
 
 @dataclass(frozen=True)
-class Limits:
+class SizeLimits:
     """docs/formats.md says what each limit counts."""
 
     bytes: int = 2_000_000_000

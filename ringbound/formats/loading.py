@@ -10,7 +10,7 @@ from ringbound.engine.problem.definition import Sense
 from ringbound.errors import InputError, UsageError, look_up
 from ringbound.formats.evidence import mention_unused, observed
 from ringbound.formats.hints import hint
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.reading import Reading
 from ringbound.formats.registry import FORMATS, Format, by_likeness, by_mark, by_suffix, implementation, listed
 from ringbound.formats.source import FilePath, Source
@@ -46,7 +46,7 @@ def load(
     if sense not in (None, "min", "max"):
         raise UsageError(f"the sense is 'min' or 'max', not {sense!r}")
     stated = None if format is None else look_up("format", format, FORMATS)
-    reading = Reading(Limits.of(limits), sense, colors, trust_code, progress)
+    reading = Reading(SizeLimits.of(limits), sense, colors, trust_code, progress)
     source, *others = (Source(each, reading.limits, reading.notes) for each in (path, *more))
     certain = stated or _recognised(source, reading)
     if not (chosen := certain or by_likeness(source)):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ringbound.engine.problem.definition import Sense
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 
 _MOST_NOTES = 1000
 
@@ -13,7 +13,7 @@ _MOST_NOTES = 1000
 class Reading:
     """The state of one call to `load`."""
 
-    limits: Limits = field(default_factory=Limits)
+    limits: SizeLimits = field(default_factory=SizeLimits)
     sense: Sense | None = None
     colors: int | None = None
     trust_code: bool = False

@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import IO
 
 from ringbound.errors import InputError, UsageError
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 
 FilePath = str | os.PathLike[str]
 
@@ -36,7 +36,7 @@ _KEPT_UNMEASURED = 1 << 27  # a file that unpacks to more is measured to its end
 class Source:
     """One input file, decompressed. What had to be guessed about it goes to `notes`."""
 
-    def __init__(self, path: FilePath, limits: Limits, notes: list[str]) -> None:
+    def __init__(self, path: FilePath, limits: SizeLimits, notes: list[str]) -> None:
         self.path = None if os.fspath(path) == "-" else os.fspath(path)
         self.name = "standard input" if self.path is None else self.path
         self._notes = notes
@@ -84,7 +84,7 @@ class Source:
         except RecursionError:
             raise self.error(place, "this is nested too deeply") from None
 
-    def _stored(self, limits: Limits) -> bytes:
+    def _stored(self, limits: SizeLimits) -> bytes:
         try:
             if self.path is None:
                 return b"".join(_chunks(sys.stdin.buffer, limits))
@@ -115,7 +115,7 @@ class Source:
         raise self.error(line, f"this is not {(stated or 'utf-8').upper()} text; save the file as UTF-8")
 
 
-def lines_of(path: FilePath, limits: Limits) -> Iterator[list[str]]:
+def lines_of(path: FilePath, limits: SizeLimits) -> Iterator[list[str]]:
     """The lines of a file in plain UTF-8, which may be compressed, about a megabyte of them at a time."""
     with open(path, "rb") as file:
         name, length = _compressor_of(file.peek(16)), 0
@@ -136,7 +136,7 @@ def _compressor_of(start: bytes) -> str | None:
     return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
-def _chunks(stream: IO[bytes], limits: Limits) -> Iterator[bytes]:
+def _chunks(stream: IO[bytes], limits: SizeLimits) -> Iterator[bytes]:
     length = 0
     while chunk := stream.read(_CHUNK):
         length += len(chunk)
@@ -144,7 +144,7 @@ def _chunks(stream: IO[bytes], limits: Limits) -> Iterator[bytes]:
         yield chunk
 
 
-def _decompressed(data: bytes, limits: Limits) -> bytes:
+def _decompressed(data: bytes, limits: SizeLimits) -> bytes:
     if (name := _compressor_of(data)) is None:
         return data
     module = importlib.import_module(name)

@@ -16,7 +16,7 @@ from ringbound.algorithms.message_passing.lagrangian import relaxation
 from ringbound.algorithms.registry import Algorithm, algorithms, find_algorithm
 from ringbound.engine.arrays import finite_ranges
 from ringbound.engine.clock import Clock
-from ringbound.engine.driver import DEFAULT_SECONDS, Driver, Limits, Run
+from ringbound.engine.driver import DEFAULT_SECONDS, AnytimeRun, Driver, Limits
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.amounts import Amounts
@@ -85,7 +85,7 @@ def improving(problem: Problem, algorithm: str | Rule | None = None, **options: 
     return (driver.result() for _ in driver)
 
 
-def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any) -> Run:
+def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any) -> AnytimeRun:
     """A run that has not begun yet. The options are those of `solve`."""
     _require_options(algorithm, options)
     require_problem(problem)
@@ -98,7 +98,7 @@ def begin(problem: Problem, algorithm: str | Rule | None = None, **options: Any)
         problem, notes = _posed(plan, find_runtime(options.get("runtime", "local"))[0]), notes + more
     driver = functools.partial(_driver, algorithm=algorithm, held=plan is not None)
     if best is None and not relax:
-        run: Run = driver(problem, notes=notes, earlier=getattr(initial, "amounts", None), **options)
+        run: AnytimeRun = driver(problem, notes=notes, earlier=getattr(initial, "amounts", None), **options)
     else:
         run = _inquiry(problem, driver, best, notes, options)
     if plan is not None:
@@ -117,7 +117,7 @@ def _posed(plan: Plan, runtime: str) -> Problem:
 
 def _inquiry(
     problem: Problem, driver: Callable[..., Driver], best: int | None, notes: list[str], options: dict[str, Any]
-) -> Run:
+) -> AnytimeRun:
     """A run for `best` or else for `relax`, which solve other problems than the one given."""
     from ringbound.solving.questions.alternatives import Alternatives
     from ringbound.solving.questions.relaxing import LeastViolation

@@ -10,7 +10,7 @@ import pytest
 from ringbound import Factor, Problem, combine, load, marginalize, solve
 from ringbound.algorithms.rings import cycles, rings
 from ringbound.algorithms.rings.promise import LONGEST
-from ringbound.engine.problem.proof import Clique, Restart
+from ringbound.engine.problem.proof import CliqueCut, Restart
 from ringbound.studies import generators
 from ringbound.verify.certificates.writer import certify
 
@@ -80,7 +80,7 @@ def test_the_ascent_stays_under_the_optimum_and_the_plans_reach_it(seed, without
 @pytest.mark.parametrize("clash", [None, np.inf])
 def test_clique_cuts_pass_what_qr_reaches(clash, without_elimination):
     result = alike_on_agents(problem := channels(12, clash), 3)
-    assert any(isinstance(step, Clique) for step in result.proof.steps())
+    assert any(isinstance(step, CliqueCut) for step in result.proof.steps())
     assert solve(problem, "qr+", iterations=100).bound < result.bound <= solve(problem).value
 
 

@@ -13,15 +13,15 @@ from ringbound import UsageError
 from ringbound.formats.expressions.operations import FUNCTIONS
 from ringbound.formats.expressions.syntax import names_read, parse, signature
 from ringbound.formats.expressions.tabulation import tabulate
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.reading import Reading
 
 AXES = {"x": [-3, 0, 1, 5], "y": [0.1, 2, 2.5], "c": ["R", "green"]}
 
 
 def ours(text, axes=AXES):
-    body = parse(text, Limits())
-    names_read(body, Limits())
+    body = parse(text, SizeLimits())
+    names_read(body, SizeLimits())
     return np.concatenate([*tabulate(body, axes, Reading(), FUNCTIONS)]).tolist()
 
 
@@ -86,7 +86,7 @@ def test_random_expressions_give_pythons_results_and_only_equal_ones_share_a_sig
                 ours(text)
             continue
         assert ours(text) == expected, text
-        assert seen.setdefault(signature(parse(text, Limits()), list(AXES)), expected) == expected, text
+        assert seen.setdefault(signature(parse(text, SizeLimits()), list(AXES)), expected) == expected, text
     assert 100 < len(seen) < 350
 
 
@@ -101,7 +101,7 @@ def test_random_expressions_give_pythons_results_and_only_equal_ones_share_a_sig
     ],
 )
 def test_the_scope_is_what_is_read_from_outside(text, names):
-    assert names_read(parse(text, Limits()), Limits()) == names
+    assert names_read(parse(text, SizeLimits()), SizeLimits()) == names
 
 
 @pytest.mark.parametrize(
@@ -161,8 +161,8 @@ def test_too_much_work_in_all_is_refused_early(text):
 
 
 def test_memory_grows_linearly_with_the_length_of_a_body():
-    body = parse("".join(f"a{index} = x\n" for index in range(2000)) + "return a7", Limits())
+    body = parse("".join(f"a{index} = x\n" for index in range(2000)) + "return a7", SizeLimits())
     tracemalloc.start()
-    names, peak = names_read(body, Limits()), tracemalloc.get_traced_memory()[1]
+    names, peak = names_read(body, SizeLimits()), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert names == ["x"] and peak < 2e6

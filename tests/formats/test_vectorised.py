@@ -11,7 +11,7 @@ from ringbound import UsageError
 from ringbound.formats.expressions import tabulation
 from ringbound.formats.expressions.operations import FUNCTIONS
 from ringbound.formats.expressions.syntax import parse
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.reading import Reading
 from ringbound.formats.xcsp import functional
 
@@ -81,7 +81,7 @@ def on_arrays(monkeypatch):
 def test_random_python_bodies(on_arrays):
     rng = random.Random(0)
     texts = [rng.choice(BODIES).format(*(expression(rng, 3) for _ in range(3))) for _ in range(600)]
-    assert sum(on_arrays(parse(text, Limits()), block=rng.choice([24, 100, 128])) for text in texts) > 100
+    assert sum(on_arrays(parse(text, SizeLimits()), block=rng.choice([24, 100, 128])) for text in texts) > 100
 
 
 def test_random_xcsp_functions(on_arrays):
@@ -104,4 +104,4 @@ def test_random_xcsp_functions(on_arrays):
     ],
 )
 def test_everyday_expressions_need_no_fallback(text, on_arrays):
-    assert on_arrays(parse(text, Limits()))
+    assert on_arrays(parse(text, SizeLimits()))

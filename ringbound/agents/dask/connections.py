@@ -68,14 +68,14 @@ class Connection:
 def pickled(value: Any, part: Part | None = None) -> bytes:
     """Code and reports travel as Dask's tasks and results do. The other side has its own `part` and semirings."""
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class _PartPickler(cloudpickle.Pickler):  # type: ignore[misc]
         def persistent_id(self, member: Any) -> str | None:
             if isinstance(member, Semiring):
                 return next((name for name, semiring in SEMIRINGS.items() if semiring is member), None)
             return "part" if part is not None and member is part else None
 
     file = io.BytesIO()
-    Pickler(file).dump(value)
+    _PartPickler(file).dump(value)
     return file.getvalue()
 
 

@@ -20,7 +20,7 @@ Touched = dict[int, tuple[int, list[int]]]
 
 
 @dataclass
-class _Visit:
+class _OpenVariable:
     path: dict[int, int]  # the depth of this variable and of its ancestors
     parent: int | None
     untried: Iterator[int]
@@ -38,7 +38,7 @@ def depth_first(link: Messenger, part: Part, free: Flags, clock: Clock) -> Junct
     components = Fragments(link, part, part.variable_ids - (degrees << 32), free[part.graph.edge_variable])
     components.grow(np.zeros(len(part.graph.edge_variable)))
 
-    search = _Search(around, degree)
+    search = _DepthFirstSearch(around, degree)
     search.tokens.extend((root, {}) for root in part.variable_ids[components.leading()].tolist())
     while len(search.finished) < len(around.neighbours):
         clock.check()
@@ -47,19 +47,21 @@ def depth_first(link: Messenger, part: Part, free: Flags, clock: Clock) -> Junct
     return around.tree(search.finished)
 
 
-class _Search:
+class _DepthFirstSearch:
     """A token going down is (variable, path), and one coming back is (parent, child, what its subtree touches)."""
 
     def __init__(self, around: CliqueSurroundings, degree: dict[int, int]) -> None:
         self.around, self.degree, self.channel = around, degree, around.link.channel("token")
         self.tokens = deque[tuple[Any, ...]]()
-        self.visits: dict[int, _Visit] = {}
+        self.visits: dict[int, _OpenVariable] = {}
         self.finished: list[Clique] = []
 
     def enter(self, variable: int, path: dict[int, int]) -> int:
         row = sorted(self.around.neighbours[variable], key=lambda other: (-self.degree[other], other))
         touched = {other: (self.around.size[other], [variable]) for other in row if other in path}
-        self.visits[variable] = _Visit(path, max(touched, key=path.__getitem__, default=None), iter(row), touched)
+        self.visits[variable] = _OpenVariable(
+            path, max(touched, key=path.__getitem__, default=None), iter(row), touched
+        )
         path[variable] = len(path)
         return variable
 

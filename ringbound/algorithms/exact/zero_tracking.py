@@ -6,7 +6,7 @@ import numpy as np
 
 from ringbound.algorithms.exact.approximation import Remainder
 from ringbound.engine.arrays import Flags, Ints, offsets
-from ringbound.engine.jit.kernel import Reading
+from ringbound.engine.jit.kernel import ReadingKernel
 
 _TUPLES_AT_ONCE = 2048
 _PAIRS_AT_ONCE = 2**22  # of a tuple and a subset, between two looks at the clock
@@ -54,7 +54,7 @@ class ZeroTable:
         return left
 
 
-@Reading
+@ReadingKernel
 def mark_projections(tuples: Ints, shape: Ints, axes: Ints, starts: Ints, marks: Flags, unmarked: Ints) -> int:
     """Mark each tuple, a position in a table of `shape`, in the table over each row of `axes`, and count down.
 

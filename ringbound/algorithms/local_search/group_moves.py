@@ -9,7 +9,7 @@ from ringbound.algorithms.local_search.moves import mark_neighbourhood
 from ringbound.algorithms.local_search.subproblem import OUTSIDE, optimise_group
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.factors.questions import entry
-from ringbound.engine.jit.kernel import Reading, kernel
+from ringbound.engine.jit.kernel import ReadingKernel, kernel
 from ringbound.engine.jit.primitives import raw
 from ringbound.engine.jit.sums import add
 from ringbound.engine.problem.graph import Graph
@@ -56,7 +56,7 @@ def find_stale(graph: Graph, groups: LedGroups, best: BestMoves, values: Ints) -
             f.stale[group] |= touched[groups.members[slot]]
 
 
-@Reading
+@ReadingKernel
 def solve_groups(
     chosen: Ints,
     graph: Graph,

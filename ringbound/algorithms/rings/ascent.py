@@ -36,7 +36,7 @@ _STEPS_PER_SWEEP = 2
 _MOST_ENTRIES = 2**23  # of the whole team's rings
 
 
-class Share(NamedTuple):
+class HostSums(NamedTuple):
     """A host's sum of minima, the size of all its amounts and of its cuts', and the most terms they add to a sum."""
 
     minima: Sum
@@ -45,7 +45,7 @@ class Share(NamedTuple):
     terms: int
 
 
-class Ascent:
+class RingAscent:
     """It takes the network over, and goes on from its amounts. Its costs lose what rings and cuts hold."""
 
     def __init__(self, net: Network, team: Team) -> None:
@@ -128,12 +128,12 @@ class Ascent:
             for cycle, hop in enumerate([*self.rings.relay.outwards, *self.rings.relay.inwards])
         ]
 
-    def share(self) -> Share:
+    def share(self) -> HostSums:
         net, part, (in_cuts, by_cuts) = self.net, self.net.part, self.cuts.sizes()
         minima = site_totals(net, part.own_variables, part.own_factors, net.moved), self.rings.minima(), [part.constant]
         moved = amounts_size(net.graph.edge_start, own_edges(net), net.moved), self.rings.size(), by_cuts
         terms = 2 * max(self.rings.most_terms, 2 * self.cuts.most_terms)
-        return Share(
+        return HostSums(
             precise_sum(np.concatenate(minima)), precise_sum(np.concatenate(moved)), precise_sum(in_cuts), terms
         )
 

@@ -1,7 +1,8 @@
 """Clique cuts, for colours, channels and clashes: if t values of a set are taken, so are mt - m(m + 1)/2 of its pairs.
 
-A cut has one amount, which moves as `proof.Clique` says. Its members are all neighbours, and all know it. They tell the
-first member, the leader, how likely each is at the temperature. It sets the amount so that the two sides draw level:
+A cut has one amount, which moves as `proof.CliqueCut` says. Its members are all neighbours, and all know it. They tell
+the first member, the leader, how likely each is at the temperature. It sets the amount so that the two sides draw
+level:
 
     amount += temperature * log(m * members / (pairs + m(m + 1)/2)) / (2 * crowding)
 
@@ -19,14 +20,14 @@ from ringbound.algorithms.rings.smoothing import AT_CUTS, TEMPERATURE, advance, 
 from ringbound.algorithms.rings.surroundings import Surroundings, pair_tables
 from ringbound.engine.arrays import Flags, Floats, Ints, offsets
 from ringbound.engine.factors.holdings import refresh_holding
-from ringbound.engine.jit.kernel import Reading, kernel
+from ringbound.engine.jit.kernel import ReadingKernel, kernel
 from ringbound.engine.jit.primitives import exp, log, raw, shifted
 from ringbound.engine.jit.randomness import uniform
 from ringbound.engine.network import Network
 from ringbound.engine.patterns import received
 from ringbound.engine.patterns.exchange import halo_between, swap
 from ringbound.engine.problem.graph import Graph
-from ringbound.engine.problem.proof import AMOUNTS, Clique, Proof, Step, Unique
+from ringbound.engine.problem.proof import AMOUNTS, CliqueCut, Proof, Step, Unique
 
 LARGEST = 20  # members of a cut
 BITS = 5  # a member is 1 + its value, plus its variable shifted by so many bits; 0 is none
@@ -142,7 +143,7 @@ class Cuts:
 def _cut_steps(rows: Ints, amounts: Floats) -> Iterator[tuple[tuple[int, ...], Step]]:
     for row, amount in zip(rows.tolist(), amounts.tolist(), strict=True):
         members = tuple(divmod(member - 1, 1 << BITS) for member in row[:-1] if member)
-        yield Unique((AMOUNTS, 0, *row)), Clique(members, row[-1], amount)
+        yield Unique((AMOUNTS, 0, *row)), CliqueCut(members, row[-1], amount)
 
 
 def _to_chances(costs: Floats, size: int, temperature: float) -> None:
@@ -155,7 +156,7 @@ def _to_chances(costs: Floats, size: int, temperature: float) -> None:
         costs[k] /= total
 
 
-@Reading
+@ReadingKernel
 def _report(
     graph: Graph,
     layout: _Layout,

@@ -19,7 +19,7 @@ from ringbound.algorithms.rings.promise import FACTORS, LONGEST, MOST_NEW, PRICE
 from ringbound.algorithms.rings.smoothing import AT_RINGS, TEMPERATURE, advance, least, soft
 from ringbound.algorithms.rings.surroundings import LARGEST_DOMAIN, Surroundings, pair_tables
 from ringbound.engine.arrays import Flags, Floats, Ints, offsets, spans
-from ringbound.engine.jit.kernel import Reading
+from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.jit.sums import Sum, amounts_size
 from ringbound.engine.network import Network
@@ -152,7 +152,7 @@ class Rings:
         return Proof((functools.partial(_link_steps, *led), functools.partial(_link_steps, *decided), fans))
 
 
-@Reading
+@ReadingKernel
 def _at_leaders(
     lengths: Ints, sizes_: Ints, flipped_: Flags, rows_: Floats, scratch_: Floats, minima: Floats, pace: Floats
 ) -> int:
@@ -222,7 +222,7 @@ def _eliminate(one: Floats, other: Floats, rows: int, middle: int, columns: int,
                 out[a * columns + c] = soft(out[a * columns + c], through, warmth, coldness)
 
 
-@Reading
+@ReadingKernel
 def _at_factors(
     graph: Graph,
     tables_: Floats,

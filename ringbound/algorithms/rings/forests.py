@@ -23,7 +23,7 @@ class Level(NamedTuple):
     downwards: Halo
 
 
-class Forest(NamedTuple):
+class InducedForest(NamedTuple):
     """`partner` has for each edge the other edge of its factor that is in the forest, or -1."""
 
     depth: Ints
@@ -31,15 +31,17 @@ class Forest(NamedTuple):
     levels: list[Level]
 
 
-def colour_classes(net: Network, colours: int) -> list[Forest]:
+def colour_classes(net: Network, colours: int) -> list[InducedForest]:
     """Forests of depth 0, which together have every variable."""
     graph, colour, nothing = net.graph, variable_colours(net), Halo([], [])
     values, alone = halos(net, colour[graph.edge_variable], "variable"), np.full(len(graph.edge_variable), -1)
     members = (np.flatnonzero(net.part.owned & (colour == each)) for each in range(colours))
-    return [Forest(colour, alone, [Level(own, nothing, values.get(k, nothing))]) for k, own in enumerate(members)]
+    return [
+        InducedForest(colour, alone, [Level(own, nothing, values.get(k, nothing))]) for k, own in enumerate(members)
+    ]
 
 
-def induced_forests(net: Network, count: int) -> list[Forest]:
+def induced_forests(net: Network, count: int) -> list[InducedForest]:
     """In each round, a variable with at most one neighbour inside joins, if it draws lower than its rivals."""
     graph, ids = net.graph, net.part.variable_ids
     depths = np.full((len(ids), count), _OUTSIDE)
@@ -63,7 +65,7 @@ def around(graph: Graph, operation: np.ufunc, of_variables: Array) -> Array:
     return reduced
 
 
-def _forest(net: Network, depth: Ints) -> Forest:
+def _forest(net: Network, depth: Ints) -> InducedForest:
     graph, nothing = net.graph, Halo([], [])
     level = depth[graph.edge_variable]
     inside, partner = np.flatnonzero(level >= 0), np.full(len(level), -1)
@@ -74,4 +76,4 @@ def _forest(net: Network, depth: Ints) -> Forest:
     levels = [
         Level(np.flatnonzero(own & (depth == d)), up.get(d, nothing), down.get(d, nothing)) for d in range(DEPTH + 1)
     ]
-    return Forest(depth, partner, levels)
+    return InducedForest(depth, partner, levels)

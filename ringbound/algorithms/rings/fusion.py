@@ -9,7 +9,7 @@ import math
 from ringbound.algorithms.rings.moves import Costs, load
 from ringbound.engine.arrays import Array, Floats, Ints
 from ringbound.engine.factors.questions import entry
-from ringbound.engine.jit.kernel import Reading
+from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.jit.randomness import uniform
 from ringbound.engine.problem.graph import Graph
@@ -18,7 +18,7 @@ from ringbound.engine.problem.graph import Graph
 ROOT, PARENT, VIA, GAIN, TOLD = range(5)
 
 
-@Reading
+@ReadingKernel
 def fuse(
     graph: Graph,
     costs: Costs,

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringbound.algorithms.rings.ascent import Ascent
+from ringbound.algorithms.rings.ascent import RingAscent
 from ringbound.algorithms.rings.large import MOST_COUNTED, large_agents, restricted
 from ringbound.algorithms.rings.promise import LONGEST
 from ringbound.engine.arrays import Ints, reduce_rows, row_entries
@@ -66,12 +66,12 @@ class InsideAgents:
     Where that is more than the minima of the agent's regions, it replaces them.
     """
 
-    def __init__(self, ascent: Ascent, plan: Ints, effort: float) -> None:
+    def __init__(self, ascent: RingAscent, plan: Ints, effort: float) -> None:
         self._terms, self._replaced = list[float](), list[_Replaced]()
         if effort:
             self._solve(ascent, plan, effort)
 
-    def _solve(self, ascent: Ascent, plan: Ints, effort: float) -> None:
+    def _solve(self, ascent: RingAscent, plan: Ints, effort: float) -> None:
         from ringbound.algorithms.auto.parts import solve_part
 
         net, rings, cuts, part, graph = ascent.net, ascent.rings, ascent.cuts, ascent.net.part, ascent.graph

@@ -16,7 +16,7 @@ import numpy as np
 from ringbound.engine.arrays import Array, Floats, Ints
 from ringbound.engine.factors.questions import entries_along, entry, forget, violation
 from ringbound.engine.jit.elementary import ARRAYS, logarithm
-from ringbound.engine.jit.kernel import Reading
+from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.jit.randomness import uniform
 from ringbound.engine.jit.sums import add
@@ -59,7 +59,7 @@ def _along(g: Graph, c: Costs, edge: int, weight: float, out: Floats) -> None:
             again = True
 
 
-@Reading
+@ReadingKernel
 def move(
     graph: Graph,
     costs: Costs,
@@ -124,7 +124,7 @@ def move(
     return reads
 
 
-@Reading
+@ReadingKernel
 def reweigh(graph: Graph, costs: Costs, plans_: Array, count: int, factors: Ints, lightest: float) -> int:
     """A factor that a plan breaks weighs more in it, and one that holds slowly less."""
     g, c, plans = raw(graph), raw(costs), raw(plans_)
@@ -138,7 +138,7 @@ def reweigh(graph: Graph, costs: Costs, plans_: Array, count: int, factors: Ints
     return len(factors) * count
 
 
-@Reading
+@ReadingKernel
 def price(graph: Graph, costs: Costs, plans_: Array, variables: Ints, factors: Ints, out: Floats) -> int:
     """For each plan, add the allowed entries' precise sum to its row of `out`, and then count the forbidden ones."""
     g, c, plans, count = raw(graph), raw(costs), raw(plans_), len(out)

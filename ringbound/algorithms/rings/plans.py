@@ -9,10 +9,10 @@ import numpy as np
 from ringbound.algorithms.message_passing.max_sum import damped_messages
 from ringbound.algorithms.message_passing.preferences import add_preferences
 from ringbound.algorithms.rings.ascent import STEP
-from ringbound.algorithms.rings.forests import Forest, colour_classes, induced_forests
+from ringbound.algorithms.rings.forests import InducedForest, colour_classes, induced_forests
 from ringbound.algorithms.rings.fusion import GAIN, ROOT, TOLD, fuse
 from ringbound.algorithms.rings.moves import GUMBEL, Costs, move, price, reweigh
-from ringbound.algorithms.rings.schedule import Stage, falling
+from ringbound.algorithms.rings.schedule import Cooling, falling
 from ringbound.algorithms.rings.team import Team
 from ringbound.engine.arrays import Ints, reduce_rows, row_entries
 from ringbound.engine.factors.holdings import refresh_holdings
@@ -56,14 +56,14 @@ class Plans:
             self._forests = itertools.cycle(induced_forests(net, _FORESTS))
         self._seeds = (seed % 2**32 for seed in itertools.count(net.seed << 20))
 
-    def search(self, stage: Stage, suggestions: list[Ints]) -> Activity:
+    def search(self, cooling: Cooling, suggestions: list[Ints]) -> Activity:
         """One iteration's work. The `suggestions`, and what the ascent favours at the end, join the plans."""
-        cycles, fusions = STEP * len(stage.temperatures), min(stage.number, self.count.bit_length() - 1)
-        if not stage.number:
+        cycles, fusions = STEP * len(cooling.temperatures), min(cooling.number, self.count.bit_length() - 1)
+        if not cooling.number:
             yield from self._start(cycles)
         else:
-            cycles -= self.team.colours + 1 + (fusions * (3 * _RADIUS + 2) if stage.end == 1 else 0)
-            yield from self._anneal(stage, max(cycles, STEP * len(stage.temperatures) // 2))
+            cycles -= self.team.colours + 1 + (fusions * (3 * _RADIUS + 2) if cooling.end == 1 else 0)
+            yield from self._anneal(cooling, max(cycles, STEP * len(cooling.temperatures) // 2))
         for column, values in enumerate([_favourites(self.net), *suggestions], 1):
             self.values[:, -column] = values
         yield from self._share()
@@ -71,7 +71,7 @@ class Plans:
         for colour in self._classes:
             yield from self._move_over(colour, _STRICT)
         self.values[:, 0] = self.best
-        for turn in range(fusions if stage.end == 1 else 0):
+        for turn in range(fusions if cooling.end == 1 else 0):
             yield from self._fuse(np.arange(self.count) ^ (1 << turn))
 
     def _start(self, cycles: int) -> Activity:
@@ -89,14 +89,14 @@ class Plans:
         yield from self._share()
         self.best = self.values[:, 0].astype(np.int64)
 
-    def _anneal(self, stage: Stage, cycles: int) -> Activity:
+    def _anneal(self, cooling: Cooling, cycles: int) -> Activity:
         """Variables move by chance, all at once. Every few cycles, the variables of a forest move exactly."""
-        if stage.begin:
+        if cooling.begin:
             self.values[:] = self._walkers
-        elif stage.heat < 1:
+        elif cooling.heat < 1:
             self.values[:, ::2] = self.best[:, None]
-        heats = stage.heat * self.team.scale * falling(_HOTTEST, _COOLEST, np.linspace(0, 1, self.count))
-        shares, alone, cycle = np.linspace(stage.begin, stage.end, cycles), self._classes[0], 0
+        heats = cooling.heat * self.team.scale * falling(_HOTTEST, _COOLEST, np.linspace(0, 1, self.count))
+        shares, alone, cycle = np.linspace(cooling.begin, cooling.end, cycles), self._classes[0], 0
         cooling, chances = falling(1, _COLD, shares), falling(_EAGER, _CALM, shares).tolist()
         for turn in range(1, cycles + 1):
             if cycle >= cycles:
@@ -115,7 +115,7 @@ class Plans:
                 self._reweigh()
         self._walkers[:] = self.values
 
-    def _move_over(self, forest: Forest, strictness: float) -> Activity:
+    def _move_over(self, forest: InducedForest, strictness: float) -> Activity:
         seed, shape = next(self._seeds), (forest.depth, forest.partner)
         for level in forest.levels[:0:-1]:
             if len(level.variables):

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ringbound.algorithms.registry import algorithm
-from ringbound.algorithms.rings.ascent import Ascent
+from ringbound.algorithms.rings.ascent import RingAscent
 from ringbound.algorithms.rings.elimination import Elimination
 from ringbound.algorithms.rings.filtering import Rises
 from ringbound.algorithms.rings.inside import InsideAgents
 from ringbound.algorithms.rings.large import improved_by_agents
 from ringbound.algorithms.rings.plans import Plans
-from ringbound.algorithms.rings.schedule import stages, warmth
+from ringbound.algorithms.rings.schedule import coolings, warmth
 from ringbound.algorithms.rings.team import survey, tally
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.exchange import side_by_side
@@ -37,23 +37,23 @@ def rings(net: Network) -> Iterator[Progress]:
             yield elimination.solve(after=net.removals)
             return
 
-    plans, ascent, unit, gap = Plans(net, team), Ascent(net, team), team.scale, math.inf
+    plans, ascent, unit, gap = Plans(net, team), RingAscent(net, team), team.scale, math.inf
     few_enough = min(team.variables // 2, _MOST_ELIMINATED) if team.has_small_factors else 0
-    for stage in stages(net.sweeps):
+    for cooling in coolings(net.sweeps):
         # Choose rings and cuts. Then, in the same cycles, raise the bound and anneal the plans.
-        temperatures, suggestions = unit * stage.temperatures, []
+        temperatures, suggestions = unit * cooling.temperatures, []
         if team.has_diagrams:
             suggestions.append(ascent.sweep_and_decode(len(temperatures)))
-        if stage.number:
+        if cooling.number:
             ascent.tighten(temperatures[0])
-        if stage.number and team.has_large_agents:
-            suggestions.append(improved_by_agents(net, plans.best, stage.number))
-        side_by_side(net, ascent.cool(temperatures), plans.search(stage, suggestions))
+        if cooling.number and team.has_large_agents:
+            suggestions.append(improved_by_agents(net, plans.best, cooling.number))
+        side_by_side(net, ascent.cool(temperatures), plans.search(cooling, suggestions))
         net.sweeps += len(temperatures)
 
         # One total gives the bound, the plans' costs, and how many variables filtering would leave a choice.
         own, rises = ascent.share(), Rises(net)
-        inside = InsideAgents(ascent, plans.best, 0 if team.has_diagrams else stage.effort * team.has_large_agents)
+        inside = InsideAgents(ascent, plans.best, 0 if team.has_diagrams else cooling.effort * team.has_large_agents)
         sums = [own.minima, inside.added_to(own.minima), own.moved, own.in_cuts, (rises.free(gap), 0), *plans.shares()]
         (least, with_agents, moved, in_cuts, free, *prices), (terms,) = tally(net, sums, [own.terms])
         plans.keep_best(prices)

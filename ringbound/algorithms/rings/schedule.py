@@ -19,7 +19,7 @@ _FOR_CUTS = 10
 _MILD, _LONGEST = 0.5, 32
 
 
-class Stage(NamedTuple):
+class Cooling(NamedTuple):
     """One iteration. The ascent has a temperature for each step.
 
     The plans are annealed from a `heat`, over one or more iterations. This one has the shares `begin` to `end`.
@@ -39,7 +39,7 @@ def falling(first: float, last: float, shares: Floats) -> Floats:
     return np.asarray(first * exponential(shares * logarithm(np.array(last / first), ARRAYS), ARRAYS))
 
 
-def stages(earlier: int = 0) -> Iterator[Stage]:
+def coolings(earlier: int = 0) -> Iterator[Cooling]:
     """After so many `earlier` steps of another run, the ascent starts colder."""
     done, stretch = min(earlier, _RESUMED), 1
     for number, annealing in enumerate(_annealings()):
@@ -49,7 +49,7 @@ def stages(earlier: int = 0) -> Iterator[Stage]:
         temperatures = falling(_FIRST, _LAST / stretch, steps / (_COOLING * stretch))
         temperatures[-len(_FINISH) :] *= _FINISH if number else 1
         is_due = number >= 3 and (number % 64 == 63 or not number & (number + 1))
-        yield Stage(number, temperatures, *annealing, effort=is_due * min(number + 1, 64) / 4)
+        yield Cooling(number, temperatures, *annealing, effort=is_due * min(number + 1, 64) / 4)
         done += len(steps)
 
 

@@ -12,12 +12,12 @@ import math
 from ringbound.algorithms.rings.smoothing import AT_STARS, TEMPERATURE, advance, least, soft, weight_of
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.factors.holdings import refresh_holding
-from ringbound.engine.jit.kernel import Reading
+from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.problem.graph import Graph
 
 
-@Reading
+@ReadingKernel
 def step_at_stars(
     graph: Graph,
     table_sizes: Ints,

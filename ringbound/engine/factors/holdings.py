@@ -4,7 +4,7 @@ from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.factors.diagram.answers import arcs_on, best_path
 from ringbound.engine.factors.questions import forget, is_diagram, message
 from ringbound.engine.factors.table.answers import UNDECIDED, table_message
-from ringbound.engine.jit.kernel import Reading, kernel
+from ringbound.engine.jit.kernel import ReadingKernel, kernel
 from ringbound.engine.jit.primitives import (
     HAS_DIAGRAMS,
     ONE,
@@ -44,7 +44,7 @@ def refresh_holdings(graph: Graph, unary_: Array, moved_: Array, held_: Array) -
         held[slot] = divide(unary[slot], held[slot])
 
 
-@Reading
+@ReadingKernel
 def site_optima(
     graph: Graph,
     tables_: Array,
@@ -77,7 +77,7 @@ def optimum(vector: Array, size: int) -> Array:
     return best  # type: ignore[no-any-return]
 
 
-@Reading
+@ReadingKernel
 def write_messages(graph: Graph, tables_: Array, moved_: Array, edges: Ints, out_: Array) -> int:
     """Write what the factor tells the variable into each edge's vector of `out_`."""
     g, tables, moved, out, reads = raw(graph), raw(tables_), raw(moved_), raw(out_), 0
@@ -88,7 +88,7 @@ def write_messages(graph: Graph, tables_: Array, moved_: Array, edges: Ints, out
     return reads
 
 
-@Reading
+@ReadingKernel
 def choose_tuples(
     graph: Graph, tables_: Array, moved_: Array, factors: Ints, chosen_: Ints, optima_: Array, scratch: Array
 ) -> int:

@@ -132,7 +132,7 @@ class Kernel:
         return forced or helpers.want_everything() or _size(arguments) > _SMALL_ARGUMENTS
 
 
-class Reading(Kernel):
+class ReadingKernel(Kernel):
     """A kernel that asks factors. Its result is, or ends with, the entries that they read, and those are counted."""
 
     def __call__(self, *arguments: Any) -> Any:

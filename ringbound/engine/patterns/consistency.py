@@ -8,7 +8,7 @@ import numpy as np
 
 from ringbound.engine.arrays import Array, Flags, Ints, reduce_rows, row_entries
 from ringbound.engine.factors.questions import forget, message
-from ringbound.engine.jit.kernel import Reading
+from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import ZERO, raw
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.exchange import share
@@ -83,7 +83,7 @@ def _removal_steps(part: Part, log: Ints, round_number: int) -> Iterator[tuple[t
         yield (REMOVALS, round_number), Remove(variable, np.array([value]), witness=factor)
 
 
-@Reading
+@ReadingKernel
 def remove_unsupported(
     graph: Graph,
     tables_: Array,

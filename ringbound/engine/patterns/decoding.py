@@ -20,7 +20,7 @@ from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import ONE, ZERO, better, formula, raw, shifted
 from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.consistency import make_consistent
-from ringbound.engine.patterns.exchange import Stage, share, stages, variable_colours, visit
+from ringbound.engine.patterns.exchange import VisitStage, share, stages, variable_colours, visit
 from ringbound.engine.patterns.formulas import visiting
 from ringbound.engine.problem.graph import FROM_CHILD, Graph, size_of, value_start
 from ringbound.engine.rules.definition import Formula, built_in
@@ -83,7 +83,7 @@ def mended(net: Network, assignment: Ints) -> Ints:
     return improve(net, assignment)
 
 
-def choose_in_turn(net: Network, plan: list[Stage], **site: Any) -> Ints:
+def choose_in_turn(net: Network, plan: list[VisitStage], **site: Any) -> Ints:
     """Each variable in turn takes its best value given those already chosen, and tells its neighbours."""
     assignment = undecided(net)
     choose = choosing(net, assignment, **site)
@@ -121,7 +121,7 @@ def uncut(net: Network) -> Array:
 
 
 @planned
-def colour_stages(net: Network) -> list[Stage]:
+def colour_stages(net: Network) -> list[VisitStage]:
     """The variables colour by colour, each publishing one number."""
     return stages(net, variable_colours(net), "variable")
 

@@ -23,7 +23,7 @@ Activity = Iterator[tuple[str, Array, Halo]]
 _BETWEEN_CHECKS = 50_000  # variables visited between looks at the clock
 
 
-class Stage(NamedTuple):
+class VisitStage(NamedTuple):
     """Own variables that can be visited without hearing from anyone, and what travels then."""
 
     variables: Ints
@@ -111,7 +111,7 @@ def swap(net: Network, kind: str, message: Callable[[int], Any]) -> list[Any]:
     return [net.link.receive(host, kind) for host in net.part.neighbours]
 
 
-def visit(net: Network, stages: list[Stage], step: Callable[[Ints], object], kind: str, array: Array) -> None:
+def visit(net: Network, stages: list[VisitStage], step: Callable[[Ints], object], kind: str, array: Array) -> None:
     """Call `step` on each stage's variables, and publish what it wrote into `array`."""
     for stage in stages:
         if count := len(stage.variables):
@@ -162,7 +162,7 @@ def _border(net: Network) -> Ints:
     return rows
 
 
-def stages(net: Network, order: Ints, shape: Shape, along: Flags | None = None) -> list[Stage]:
+def stages(net: Network, order: Ints, shape: Shape, along: Flags | None = None) -> list[VisitStage]:
     """Plan a visit of the variables by rising `order`, which ghosts have too. Stages without an exchange are merged."""
     graph, own = net.graph, net.part.own_variables
     rounds = net.link.rounds(net.part, order, along)
@@ -170,7 +170,7 @@ def stages(net: Network, order: Ints, shape: Shape, along: Flags | None = None) 
     own = own[np.argsort(order[own], kind="stable")]
     if rounds is not order:
         own = own[np.argsort(rounds[own], kind="stable")]
-    return [Stage(own[some], halo) for some, halo in _between_exchanges(rounds[own], travelling)]
+    return [VisitStage(own[some], halo) for some, halo in _between_exchanges(rounds[own], travelling)]
 
 
 def _between_exchanges(order: Ints, travelling: dict[int, Halo]) -> Iterator[tuple[slice, Halo]]:

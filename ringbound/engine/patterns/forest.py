@@ -19,7 +19,7 @@ from ringbound.engine.network import Network, planned
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.copies import on_agreed_amounts
 from ringbound.engine.patterns.decoding import choose_in_turn, mended
-from ringbound.engine.patterns.exchange import Stage, stages, variable_colours, visit
+from ringbound.engine.patterns.exchange import VisitStage, stages, variable_colours, visit
 from ringbound.engine.patterns.formulas import degrees_among, visiting
 from ringbound.engine.patterns.totals import total_bound
 from ringbound.engine.problem.bounds import Bound
@@ -42,9 +42,9 @@ class Relaxation:
         self.own_cut_edges, self.own_kept_edges = np.flatnonzero(own & self.cut), np.flatnonzero(own & ~self.cut)
         self._in_leaf = (reduce_rows(np.add, 1 - self.cut, graph.scope_start, 0) == 1)[graph.edge_factor]
         self.upwards = stages(net, -forest.depth, "edge vector", along=forest.role == TO_PARENT)
-        self._downwards: dict[bool, list[Stage]] = {}
+        self._downwards: dict[bool, list[VisitStage]] = {}
 
-    def downwards(self, telling_all: bool = False) -> list[Stage]:
+    def downwards(self, telling_all: bool = False) -> list[VisitStage]:
         # Not a cached property: those share a lock in Python 3.11, and agents that are threads exchange messages here.
         if telling_all not in self._downwards:
             turn = (self.forest.depth << 32) + variable_colours(self.net)  # so that no two neighbours choose at once

@@ -21,7 +21,7 @@ from ringbound.engine.patterns.clusters import add_triangles, held_by_factors
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.context import drawn, edge_facts, numbers_of, site_names, sweep_order
 from ringbound.engine.patterns.copies import note_replicated
-from ringbound.engine.patterns.exchange import Stage, halos, stages, visit
+from ringbound.engine.patterns.exchange import VisitStage, halos, stages, visit
 from ringbound.engine.patterns.formulas import is_faithful, own_degrees, visiting
 from ringbound.engine.problem.graph import Graph, edge_start, size_of, value_start
 from ringbound.engine.problem.part import Part
@@ -249,7 +249,7 @@ def _update(g: Graph, s: Site, variable: int, edges: Ints, degree: int, held: Ar
 
 
 @planned
-def _variable_stages(net: Network, direction: int) -> list[Stage]:
+def _variable_stages(net: Network, direction: int) -> list[VisitStage]:
     return stages(net, sweep_order(net, direction), "edge vector")
 
 

@@ -87,7 +87,7 @@ class Argument(NamedTuple):
     records: Sequence[Sequence[Array]] = ()
 
 
-class Clique(NamedTuple):
+class CliqueCut(NamedTuple):
     """If t of some values are taken, so are at least mt - m(m + 1)/2 of their pairs, where m is the `share`.
 
     So `amount` comes off the entry of every two members, in the first table over just their two variables. Each member
@@ -110,7 +110,7 @@ class Drop(NamedTuple):
     diagram: Region
 
 
-Step = Move | Remove | Dominated | Argument | Clique | Restart | Drop
+Step = Move | Remove | Dominated | Argument | CliqueCut | Restart | Drop
 Block = Callable[[], Iterable[tuple[tuple[int, ...], Step]]]
 
 # The first number of a step's sorting key.

@@ -57,7 +57,7 @@ def disagreement(
     if not due or record.doubt:
         return record.doubt
 
-    class Watched(Context):
+    class _WatchedContext(Context):
         def __getattribute__(self, name: str) -> Any:
             record.reads_iteration |= name == "iteration"
             return super().__getattribute__(name)
@@ -67,7 +67,8 @@ def disagreement(
         try:
             trials = range(1 if case in record.cases else _TRIALS)
             if not all(
-                _agree(*both(formula, semiring, case, Watched(iteration=iteration), iteration, t)) for t in trials
+                _agree(*both(formula, semiring, case, _WatchedContext(iteration=iteration), iteration, t))
+                for t in trials
             ):
                 site = (
                     f"a variable with {case} factor{'s' * (case != 1)}"

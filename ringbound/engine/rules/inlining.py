@@ -40,11 +40,11 @@ def _inlined(source: str) -> Any:
     if raising or called - _KEPT - _WRITTEN_OUT.keys():
         return None
     namespace = dict(vars(primitives))
-    exec(compile(ast.unparse(_Inliner().visit(tree)), "<rule>", "exec"), namespace)
+    exec(compile(ast.unparse(_CallInliner().visit(tree)), "<rule>", "exec"), namespace)
     return namespace["traced"]
 
 
-class _Inliner(ast.NodeTransformer):
+class _CallInliner(ast.NodeTransformer):
     def __init__(self) -> None:
         self._names = (f"_{number}" for number in itertools.count())
 

@@ -56,7 +56,7 @@ def _problem(source: Source, reading: Reading, compact: bool) -> Problem:
         case _:
             expected = "problem: {name, mustbe}, variables and functions, in this order"
             raise source.error(source.line_at(outermost.offset), f"expected {expected}")
-    reader = _Reader(source, reading, mustbe, tagged, compact)
+    reader = _CfnReader(source, reading, mustbe, tagged, compact)
     try:
         named = reader.add_variables(variables)
         reader.add_functions(functions)
@@ -65,7 +65,7 @@ def _problem(source: Source, reading: Reading, compact: bool) -> Problem:
     return reader.draft.finish(name=name, factor_names=reader.draft.table_names, **({} if named else {"names": None}))
 
 
-class _Reader:
+class _CfnReader:
     """`offset` is the place in the text that errors speak of."""
 
     def __init__(self, source: Source, reading: Reading, mustbe: str, tagged: bool, compact: bool) -> None:

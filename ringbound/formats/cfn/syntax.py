@@ -2,7 +2,7 @@
 
 import re
 
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.numbers import quoted
 from ringbound.formats.source import Source
 
@@ -26,7 +26,7 @@ def split_name(source: Source) -> str | None:
     return None
 
 
-def parse(source: Source, limits: Limits) -> Group:
+def parse(source: Source, limits: SizeLimits) -> Group:
     """The outermost group, whose closing bracket may be missing."""
     text = _COMMENT.sub(lambda comment: " " * len(comment[0]), source.text).translate(_SEPARATORS)
     stack, position = [Group()], 0

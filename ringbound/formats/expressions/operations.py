@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ringbound.errors import UsageError
-from ringbound.formats.limits import Limits, require_scattered
+from ringbound.formats.limits import SizeLimits, require_scattered
 
 Function = Callable[..., Any]
 
@@ -24,7 +24,7 @@ _SET_OPERATIONS = (operator.or_, operator.and_, operator.xor, operator.sub)
 class Meter:
     """Counts the steps of one evaluation: rounds of loops, and members of the collections made or looked through."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: SizeLimits) -> None:
         self.limits, self.steps = limits, 0
 
     def charge(self, steps: int) -> None:

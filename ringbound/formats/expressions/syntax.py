@@ -7,14 +7,14 @@ import warnings
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from ringbound.errors import UsageError
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 
 Body = list[ast.stmt]
 _Visit = tuple[ast.AST, frozenset[str]]  # a node, and the local names that are surely bound when it is reached
 _MOST_BOUND = 64
 
 
-def parse(text: str, limits: Limits) -> Body:
+def parse(text: str, limits: SizeLimits) -> Body:
     """The text as a function body. Without `return`, it is one expression."""
     limits.require("steps", len(text), "an expression has {} characters")
     if not text.strip():
@@ -44,7 +44,7 @@ def local_names(nodes: Iterable[ast.AST]) -> set[str]:
     return {getattr(node, "id", None) or getattr(node, "arg", "") for node in stored}
 
 
-def names_read(body: Body, limits: Limits) -> list[str]:
+def names_read(body: Body, limits: SizeLimits) -> list[str]:
     """The names whose value may come from outside, in reading order. Called names and modules are not among them."""
     found: dict[str, None] = {}
     stack = [(node, bound, 1) for node, bound in reversed(_block(body, frozenset()))]

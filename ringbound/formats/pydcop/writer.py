@@ -13,7 +13,7 @@ from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.arrays import Ints
 from ringbound.engine.problem import Problem
 from ringbound.errors import TooLargeError
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.numbers import INTEGER, spelt
 from ringbound.formats.statements import affine, as_sum, as_tables
 from ringbound.formats.writing import (
@@ -90,14 +90,14 @@ def _function(problem: Problem, diagram: Diagram) -> str | None:
             totals = possible_totals(stated.terms)
         except TooLargeError:
             return None
-        if len(totals) > Limits.steps // 4:
+        if len(totals) > SizeLimits.steps // 4:
             return None
         lows, highs, entries = stated.stretches[stated.stretches[:, 0].searchsorted(totals, "right") - 1].T
         allowed = zip(totals.tolist(), (lows <= totals) & (totals <= highs), entries.tolist(), strict=True)
         infinity = "-" * (problem.sense == "max") + "1e999"  # a literal, so that the dictionary is built only once
         listed = ", ".join(f"{number}: {spelt(entry) if fine else infinity}" for number, fine, entry in allowed)
         text = f"{{{listed}}}[{total}]"
-    return text if len(text) <= Limits.steps else None
+    return text if len(text) <= SizeLimits.steps else None
 
 
 def _is_free_name(name: str) -> bool:

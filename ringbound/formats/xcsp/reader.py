@@ -26,10 +26,10 @@ _ENTRIES_PER_VALUE = 16  # the memory that a value takes in the domain and in it
 
 def read(source: Source, reading: Reading) -> Problem:
     elements = parse(source, reading.limits)
-    return tables_first(lambda compact: _Reader(source, elements, reading, compact).problem(), reading)
+    return tables_first(lambda compact: _XcspReader(source, elements, reading, compact).problem(), reading)
 
 
-class _Reader:
+class _XcspReader:
     def __init__(self, source: Source, elements: dict[str, list[Element]], reading: Reading, compact: bool) -> None:
         self.source, self.elements, self.reading = source, elements, reading
         self._check_kind()

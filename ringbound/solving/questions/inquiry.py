@@ -6,7 +6,7 @@ from contextlib import closing
 
 from ringbound.algorithms.registry import find_algorithm
 from ringbound.engine.clock import Clock
-from ringbound.engine.driver import Driver, Limits, Run
+from ringbound.engine.driver import AnytimeRun, Driver, Limits
 from ringbound.engine.jit.threads import available_cores
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Point, Result, Stop
@@ -33,7 +33,7 @@ def attempt(
     return driver.result()
 
 
-class Inquiry(Run):
+class Inquiry(AnytimeRun):
     """A run that is made of other runs."""
 
     def __init__(self, clock: Clock) -> None:

@@ -173,7 +173,7 @@ def _perform(packed: bytes) -> bytes:
 def _packed(value: Task | Run) -> bytes:
     """Users' functions go whole, since a worker cannot import them. Semirings keep their identity."""
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class _TaskPickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, member: Any) -> Any:
             if isinstance(member, Problem):
                 return _problem, ({f.name: getattr(member, f.name) for f in fields(Problem) if f.init},)
@@ -181,7 +181,7 @@ def _packed(value: Task | Run) -> bytes:
                 return _semiring, (member.name,)
             return super().reducer_override(member)
 
-    Pickler(file := io.BytesIO()).dump(value)
+    _TaskPickler(file := io.BytesIO()).dump(value)
     return file.getvalue()
 
 

@@ -19,7 +19,7 @@ from ringbound.engine.files import atomic_write, compressing
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.result import Status
 from ringbound.errors import TooLargeError, UsageError
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.source import COMPRESSORS, Source, lines_of
 from ringbound.verify.certificates.refusals import Damaged, insist
 
@@ -28,7 +28,7 @@ PIECE_FORMAT = "ringbound-piece"
 _OPENING, _CLOSING = '"steps": [\n', "]\n}\n"
 _LONGEST_HEAD = 40  # lines before the steps
 # From version 4, the most that is read a step at a time, and the most that is read whole once that has failed.
-_STREAMED, _WHOLE = Limits(bytes=2**36), Limits(bytes=2**26)
+_STREAMED, _WHOLE = SizeLimits(bytes=2**36), SizeLimits(bytes=2**26)
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class _StoredSteps:
 
     def lines(self) -> Generator[str, None, None]:
         try:
-            for lines in lines_of(self._path, _STREAMED if self.may_be_long else Limits()):
+            for lines in lines_of(self._path, _STREAMED if self.may_be_long else SizeLimits()):
                 insist(self._state() == self._first_seen, None, "the file changed while it was being read")
                 yield from lines
         except TooLargeError:
@@ -168,7 +168,7 @@ class _StoredSteps:
 
 
 def read(path: str | os.PathLike[str]) -> Certificate:
-    return _parsed(Source(path, Limits(), []).text)
+    return _parsed(Source(path, SizeLimits(), []).text)
 
 
 def json_object(text: str, kind: str, called: str, latest: int) -> dict[str, Any]:

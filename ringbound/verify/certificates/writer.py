@@ -18,7 +18,7 @@ from ringbound.engine.problem.proof import (
     MAX_CLUSTER_WORK,
     VARIABLE,
     Argument,
-    Clique,
+    CliqueCut,
     Dominated,
     Drop,
     Move,
@@ -173,7 +173,7 @@ def regions_of(step: Step) -> list[Region]:
         return list(step.factors)
     if isinstance(step, Drop):
         return [step.diagram]
-    if isinstance(step, Clique | Restart):
+    if isinstance(step, CliqueCut | Restart):
         return [Region((variable,)) for variable, _ in getattr(step, "members", ())]
     return [step.region] if step.witness is None else [step.region, step.witness]
 
@@ -214,7 +214,7 @@ def _within_limits(layout: Layout, steps: list[Step], most_entries: int) -> tupl
 def _scales(costs: ExactCosts, steps: list[Step], work: float) -> Iterator[int]:
     """A scale that is likely to do and to fit in 64 bits, and then one that loses nothing of note."""
     amounts = [step.amount.ravel() for step in steps if isinstance(step, Move) and step.amount is not None]
-    cuts = [step.amount * k for step in steps if isinstance(step, Clique) for k in (1, len(step.members) ** 2)]
+    cuts = [step.amount * k for step in steps if isinstance(step, CliqueCut) for k in (1, len(step.members) ** 2)]
     moved = np.abs(np.concatenate([cuts, *amounts]))
     moved = moved[np.isfinite(moved)]
     # The engine's unit of cost is a whole number of these.
@@ -292,7 +292,7 @@ def _spelt_alone(step: Step, names: list[str], scale: int, decimals: int) -> lis
         about = {"variables": list(step.variables), "values": [own.tolist() for own in step.values]}
         evidence = {key: packed(it) if isinstance(it, np.ndarray) else it for key, it in step.evidence.items()}
         return [step.kind, about | {"factors": names, "ratio": list(ratio)} | evidence]
-    if isinstance(step, Clique):
+    if isinstance(step, CliqueCut):
         members = map(list, zip(*step.members, strict=True))
         return ["clique", *members, step.share, *_whole(np.array([step.amount]), places)]
     if isinstance(step, Restart):

@@ -15,7 +15,7 @@ from ringbound import InputError, Problem, check_certificate, solve, write_certi
 from ringbound.algorithms.auto.search.edac.search import search
 from ringbound.engine.problem.proof import LEAF, PRUNE, TREE, Argument, Proof
 from ringbound.engine.problem.spool import Spool
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 
 CERTIFICATES = "ringbound.verify.certificates"
 
@@ -101,7 +101,7 @@ def test_contexts_are_kept_by_the_checker_and_so_have_the_lower_limit(tmp_path, 
 def test_a_long_damaged_file_is_not_read_whole(result, tmp_path, monkeypatch, damage, message):
     write_certificate(result, path := tmp_path / "c.json")
     path.write_bytes(damage(path.read_bytes().replace(b'"version": 3', b'"version": 4')))
-    monkeypatch.setattr(f"{CERTIFICATES}.document._WHOLE", Limits(bytes=1000))
+    monkeypatch.setattr(f"{CERTIFICATES}.document._WHOLE", SizeLimits(bytes=1000))
     monkeypatch.setattr(f"{CERTIFICATES}.checker.read", lambda path: pytest.fail("read whole"))
     with pytest.raises(InputError, match=message):
         check_certificate(result.problem, path)

@@ -26,7 +26,7 @@ _AT_ONCE = 2**15  # contexts times values, so that their columns stay in the cac
 def gain(subproblem: Subproblem, evidence: dict[str, Any], records: Records) -> int:
     order, count = numbers(evidence.get("order"), "the order").tolist(), len(subproblem.sizes)
     insist(sorted(order) == list(range(count)), None, "the order must have each variable once")
-    tree, finished = _Elimination(subproblem, order), 0
+    tree, finished = _Contexts(subproblem, order), 0
     for ranks, *words in records:
         insist(len(words) == tree.words, None, f"a context's record must have {1 + tree.words} numbers")
         fits = (np.diff(ranks, prepend=finished) >= 0).all() and ((ranks >= 0) & (ranks < count)).all()
@@ -60,7 +60,7 @@ class _Message:
         return np.maximum(np.where(known, self._entries[places], 0), self.floor).reshape(keys.shape[1:])
 
 
-class _Elimination:
+class _Contexts:
     """A variable's context is the later variables that it shares a table or a child's context with, in order.
 
     A key has a field of bits for each of them, which holds its value + 1, or 0 if it is absent.

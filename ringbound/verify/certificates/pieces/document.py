@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
-from ringbound.formats.limits import Limits
+from ringbound.formats.limits import SizeLimits
 from ringbound.formats.source import Source
 from ringbound.verify.certificates.document import PIECE_FORMAT, json_object, save_object
 from ringbound.verify.certificates.refusals import Refuted, are_indices, insist
@@ -50,7 +50,7 @@ def save(piece: ProofPiece, path: str | os.PathLike[str]) -> None:
 
 def read(path: str | os.PathLike[str]) -> ProofPiece:
     """Raises `Refuted` for a file that has been edited, and `Damaged` for one that is no piece."""
-    content = json_object(Source(path, Limits(), []).text, PIECE_FORMAT, "piece of a proof", VERSION)
+    content = json_object(Source(path, SizeLimits(), []).text, PIECE_FORMAT, "piece of a proof", VERSION)
     if content.pop("digest", None) != digest(content):
         raise Refuted("it has been edited: its digest does not fit what it holds")
     for key in (field.name for field in fields(ProofPiece)):
