@@ -147,7 +147,7 @@ class _Recorded(Table):
             raise _DoesMore
         return _Recorded(tuple([variable for variable in self.scope if variable in onto]), self.inputs, onto)
 
-    def _refuse(self, *_: Any) -> NoReturn:
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         raise _DoesMore
 
     __getattr__ = _divide = _power = _filter = _constant = _map = _soft_marginalize = _refuse
