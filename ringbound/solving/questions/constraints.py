@@ -1,23 +1,29 @@
 """A problem's constraints as the user named them. Tables and diagrams that share a name are parts of one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from ringbound.engine.algebra.diagram import Diagram
+from ringbound.engine.algebra.layers import Layers
 from ringbound.engine.algebra.operators import marginalize
 from ringbound.engine.arrays import Flags, Floats, Ints, finite_ranges, offsets, row_entries, row_of_entry, spans
 from ringbound.engine.problem import Problem
+
+
+def _mapped(layers: Layers, convert: Callable[[Floats], Floats]) -> Layers:
+    """Layers that do not change are kept, and with them all that was worked out about them."""
+    return layers if np.array_equal(convert(layers.weights), layers.weights) else layers.mapped(convert)
 
 
 def in_costs(problem: Problem) -> Problem:
     """The minimisation of the costs of `problem.units`, without the cap."""
     costs = problem.units.costs
     diagrams = [
-        Diagram(d.scope, layers.mapped(costs), name=d.name)
+        Diagram(d.scope, _mapped(layers, costs), name=d.name)
         for d, layers in zip(problem.diagrams, problem.layers, strict=True)
     ]
     return replace(problem, values=costs(problem.values), diagrams=diagrams, sense="min", cap=None, semiring=None)
@@ -107,7 +113,7 @@ class NamedConstraints:
             offsets(lengths)[which],
             entries(costs.values[spans(starts, lengths)]),
             diagrams=[
-                Diagram(used.searchsorted(d.scope).tolist(), layers.mapped(entries))
+                Diagram(used.searchsorted(d.scope).tolist(), _mapped(layers, entries))
                 for d, layers, wanted in zip(costs.diagrams, costs.layers, kept[costs.factor_count :], strict=True)
                 if wanted
             ],

@@ -33,7 +33,7 @@ def penalised(
     switches = costs.variable_count - 1 + np.cumsum(switched)
     switch = np.where(switched, switches, -1)[constraints.of_part].tolist()
 
-    diagrams = []
+    diagrams: list[Diagram] = []
     for diagram, layers, own in zip(costs.diagrams, costs.layers, switch[count:], strict=True):
         if own >= 0 and (stated := as_sum(diagram)) and stated.limits:
             diagrams += _switched_limits(stated, own)
@@ -88,10 +88,10 @@ def _switched_limits(stated: Sum, switch: int) -> Iterator[Diagram]:
     """A sum for each limit, with a term by which the switch brings any total inside it. Each stays one linear row."""
     (low, high), scope = cast(Any, stated.limits), [switch, *stated.scope]
     least, most = (sum(int(extreme(row)) for row in stated.terms) for extreme in (np.min, np.max))
-    for limit, worst, allowed in ((low, least, (low, math.inf)), (high, most, (-math.inf, high))):
+    for limit, worst, (bottom, top) in ((low, least, (low, math.inf)), (high, most, (-math.inf, high))):
         if limit is not None:
             terms = [np.array([0, limit - worst]), *stated.terms]
-            yield bounded_sum(terms, *allowed, math.inf).over(scope, stated.name)
+            yield bounded_sum(terms, bottom, top, math.inf).over(scope, stated.name)
 
 
 def _with_broken_state(layers: Layers) -> list[Layer]:

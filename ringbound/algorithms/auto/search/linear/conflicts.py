@@ -115,7 +115,7 @@ class Conflicts:
         return [int.from_bytes(row.tobytes(), "little") for row in bits]
 
 
-def _crowded_groups(pairs: Ints, sizes: Floats) -> list[list[int]]:
+def _crowded_groups(pairs: Ints, sizes: Ints) -> list[list[int]]:
     """A few cliques of variables whose tables forbid the largest shares, such as one person's meetings.
 
     `pairs` has the two variables of each forbidden pair of values, and `sizes` how many values each has left.
