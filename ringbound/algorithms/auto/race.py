@@ -1,13 +1,14 @@
 """Sharing effort among methods, by how fast each has lately been closing the gap."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ringbound.algorithms.auto.improve.fusion import fuse
 from ringbound.algorithms.auto.work import LONGEST_STEP, MILLISECOND, STEP, Method, Stage, Standing, Takes, Task, Work
 from ringbound.engine.jit.threads import ENTRIES_PER_THREAD, in_slices
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.totals import total_cost
+from ringbound.engine.problem.bounds import Bound
 
 _LEAST_SIDE_SHARE = 0.15  # a gain of the value or of the bound can come after a long time of none
 _TRIAL = 40  # in sweeps: the effort for which a method that starts late is favoured, so that it can catch up
@@ -89,10 +90,15 @@ def race(stage: Stage) -> Task:
                 runner.account(stage, own)
                 steps += own
         if steps:
-            best = max((work.bound for work in steps if work.bound), key=lambda bound: bound.cost, default=None)
-            yield Work(sum(work.effort for work in steps), bound=best)
+            yield Work(sum(work.effort for work in steps), bound=_best_bound(stage, steps))
         if any(work.final for work in steps):
             return
+
+
+def _best_bound(stage: Stage, steps: list[Work]) -> Bound | None:
+    """The highest once rounding is allowed for. Of equal ones, the highest as computed."""
+    bounds = (work.bound for work in steps if work.bound)
+    return max(bounds, key=lambda each: (stage.rounding.safe(replace(each, chained=True)), each.cost), default=None)
 
 
 def _share_out(length: float, sides: list[list[_Runner]], stage: Stage) -> None:

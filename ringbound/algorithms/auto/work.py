@@ -121,6 +121,13 @@ class Stage:
         return any(np.isinf(entries).any() for entries in (self.part.tables, *weights))
 
     @cached_property
+    def is_tight(self) -> bool:
+        """Whether constraints, and not just costs, shape the problem: a twentieth of the entries are forbidden."""
+        return (
+            bool(self.part.diagrams) or 20 * np.count_nonzero(np.isinf(self.part.tables)) >= len(self.part.tables) > 0
+        )
+
+    @cached_property
     def sweep_effort(self) -> float:
         part = self.part
         return 0.15 * MILLISECOND + sweep_effort(part.table_sizes.sum(), part.graph.edge_start[-1], part.uniform)

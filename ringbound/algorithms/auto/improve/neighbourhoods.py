@@ -114,11 +114,11 @@ def linear_neighbourhoods(stage: Stage) -> Task:
     node = LinearNode(network_like(stage.net, part), (yield from written(stage, part)))
 
     def solve(allowed: Flags) -> Solving:
-        tree, nodes = LinearTree(stage, node), 0
+        tree = LinearTree(stage, node)
         tree.add(OpenBranch(-math.inf, np.packbits(allowed)))
         for work in tree.dives():
             yield work._replace(bound=None)
-            if (nodes := nodes + (work.bound is not None)) > _LINEAR_NODES:
+            if tree.nodes > _LINEAR_NODES:
                 return False
         return True
 

@@ -77,7 +77,7 @@ class LinearProgram(Rows):
             yield effort
         for clique in self._conflicts.cover() if self._conflicts else ():
             self._add_cliques([clique])
-            yield 20_000 + 3000.0 * len(clique)
+            yield 12_000 + 2000.0 * len(clique)
             if self.size > _MOST_CLIQUE_ENTRIES + 4 * self.tuples:
                 break
 

@@ -70,7 +70,8 @@ class Rows:
 
     @property
     def pivot_effort(self) -> float:
-        return 15_000 + 30 * self.rows + 2.5 * self.size
+        """A pivot reads the matrix, and its factorization fills in more if rows are longer."""
+        return 20_000 + 0.6 * self.size * min(self.size / max(self.rows, 1), 12)
 
     def solve(self, alive: Flags, clock: Clock) -> Generator[float, None, None]:
         """Solve it with only these values left, from the last basis. Yields the effort of each slice of pivots."""

@@ -29,51 +29,55 @@ _PLUNGE = 0.25  # of the gap: how far above the least bound most dives go
 
 
 def linear_search(stage: Stage) -> Task:
-    """Solve the linear program once that looks affordable, offer its duals, and search on from it."""
-    part, forecast = stage.part, Forecast(stage)
-    is_boolean = part.largest_domain <= 2 and np.diff(part.graph.scope_start).max(initial=0) <= 2
-    # On Boolean pairs, ascent is known to reach the program's optimum, and other methods have better cuts.
-    if not part.diagrams and (stage.huge or not stage.roomy or is_boolean):
-        return
+    """Solve the linear program, offer its duals, and search on from it. On tables alone it waits until that is cheap."""
+    part, forecast, spent = stage.part, Forecast(stage), 0.0
     if not part.diagrams:
-        yield from stage.until_spent(100.0 * part.table_sizes.sum())
+        # On Boolean pairs, ascent is known to reach the program's optimum, and other methods have better cuts.
+        if stage.huge or not stage.roomy or (part.largest_domain <= 2 and part.table_sizes.max(initial=0) <= 4):
+            return
+        yield from stage.until_spent(300.0 * part.table_sizes.sum())
         if _is_outdone(stage):
             return
-    part = compressed(part)
-    program = yield from written(stage, part)
-    if not program and not part.diagrams:
-        return
-    if program and not part.diagrams:
+    yield Work(1, priority=_ROOT_PRIORITY)
+    program = yield from written(stage, part := compressed(part))
+    if not part.diagrams:
+        if not program:
+            return
         yield from stage.until_spent(program.rows * program.size / 4)
+        if _is_outdone(stage):
+            return
     node = LinearNode(network_like(stage.net, part), program)
     tree = LinearTree(stage, node, Transcript(node, stage.memory / 2) if stage.net.certify else None)
-    spent = 0.0
+    patience = (100 if part.diagrams else 400) * STEP
     for work in tree.root():
-        spent += work.effort
         if not part.diagrams and work.bound is None and _is_outdone(stage):
             return
-        offers = work.bound is not None and part is stage.part and not node.multipliers.any()
-        yield work._replace(
-            amounts=node.net.moved.copy() if offers else None,
-            priority=_share(stage, _ROOT_PRIORITY / (1 + spent / (100 * STEP))),
+        offers, spent = (
+            work.bound is not None and part is stage.part and not node.multipliers.any(),
+            spent + work.effort,
         )
-    weights = np.zeros(len(node.alive)) if node.weights is None else node.weights
-    amounts = node.net.moved.copy() if part is stage.part else None
+        priority = _ROOT_PRIORITY / (1 + (spent / patience) ** 2) / (16 if _trails(stage) else 1)
+        yield work._replace(amounts=node.net.moved.copy() if offers else None, priority=priority)
     if node.values_left(node.alive).all():
-        yield Work(node.pass_effort, root=LinearRoot(node.bound(), node.excess(), weights, amounts))
-    if part.diagrams or stage.forbids:  # elsewhere the search with EDAC has far cheaper nodes, and as good ones
-        for work in tree.dives():
-            yield work._replace(
-                priority=_share(stage, forecast.priority(work.effort, work.bound.cost if work.bound else -math.inf))
-            )
-            if forecast.is_too_slow and not stage.part.diagrams:
-                return
+        weights = np.zeros(len(node.alive)) if node.weights is None else node.weights
+        amounts = node.net.moved.copy() if part is stage.part else None
+        yield Work(node.pass_effort, root=(root := LinearRoot(node.bound(), node.excess(), weights, amounts)))
+    # Where nothing is forbidden, the search with EDAC has far cheaper nodes, and as good ones.
+    for work in tree.dives() if part.diagrams or stage.forbids else ():
+        priority = forecast.priority(work.effort, work.bound.cost if work.bound else -math.inf)
+        is_passed = stage.linear_root is not None and stage.linear_root.bound.cost > root.bound.cost
+        spent += work.effort  # on tables alone, a search with such dear nodes seldom ends before the others do
+        dearness = 1 if stage.part.diagrams else 1 + spent / (1 + tree.nodes) / STEP
+        yield work._replace(priority=priority / (10 if is_passed else dearness))
+        if forecast.is_too_slow and not stage.part.diagrams:
+            return
     yield Work(1, bound=tree.overall(math.inf))
 
 
-def _share(stage: Stage, priority: float) -> float:
-    """Column generation, whose roots have no amounts, solves a tighter program."""
-    return priority / (10 if stage.linear_root and stage.linear_root.amounts is None and stage.part.diagrams else 1)
+def _trails(stage: Stage) -> bool:
+    """The program is unlikely to matter once some other bound has closed half the gap that sweeps left."""
+    standing = stage.standing
+    return standing.bound - max(stage.amounts_cost, stage.first_cost) > stage.gap_above(standing.bound)
 
 
 def written(stage: Stage, part: Part) -> Generator[Work, None, LinearProgram | None]:
@@ -81,7 +85,8 @@ def written(stage: Stage, part: Part) -> Generator[Work, None, LinearProgram | N
     entries = float(part.table_sizes[: part.table_count].sum())
     if 50e-6 * entries > stage.memory or stage.memory < 1:
         return None
-    program, effort = LinearProgram(part), 20 * entries
+    program, effort = LinearProgram(part), 0.0
+    yield Work(1 + 60 * entries)
     if program.tuples > (MOST_COLUMNS if part.diagrams else stage.memory * 1e6 / 3 / _BYTES_PER_NONZERO):
         return None
     for each in program.write():
@@ -92,8 +97,8 @@ def written(stage: Stage, part: Part) -> Generator[Work, None, LinearProgram | N
 
 
 def _is_outdone(stage: Stage) -> bool:
-    """Whether clusters have passed the local polytope by much. That says little if forbidden tuples stall ascent."""
-    return stage.dual_cost - stage.amounts_cost > 0.05 * stage.gap_above(stage.dual_cost) and not stage.forbids
+    """Whether clusters are far past the local polytope. That says little if many forbidden tuples stall ascent."""
+    return stage.dual_cost - stage.amounts_cost > 0.05 * stage.gap_above(stage.dual_cost) and not stage.is_tight
 
 
 class Split(NamedTuple):
@@ -119,7 +124,7 @@ class LinearTree:
         self._stage, self._node, self._transcript, self._rounding = stage, node, transcript, stage.rounding
         self._found, self._serial, self._starts = math.inf, itertools.count(), node.net.graph.value_start
         self.gains, self._splits = np.zeros((2, 2, len(node.alive)))
-        self.frontier = Frontier[OpenBranch](math.inf)
+        self.frontier, self.nodes = Frontier[OpenBranch](math.inf), 0
         self._room = 1e6 * stage.memory / (len(node.alive) / 8 + 300)
 
     @property
@@ -131,9 +136,18 @@ class LinearTree:
         if not node.values_left(node.alive).all():
             yield Work(1, bound=dual_bound(net))
             return
+        gains = [dual_bound(net).cost]
         for _ in range(_ROUNDS_OF_CUTS):
             bound = yield from node.relax()
-            if not (effort := node.program.cut_off() if node.program and self._safe(bound) < self.cutoff else 0):
+            gains.append(bound.cost)
+            is_stalled = (
+                len(gains) > 3 and gains[-1] - gains[-3] < _WORTH_A_SWEEP * (self.cutoff - bound.cost) < math.inf
+            )
+            if (
+                is_stalled
+                or self._safe(bound) >= self.cutoff
+                or not (effort := node.program and node.program.cut_off())
+            ):
                 break
             yield Work(effort, bound=None if self._transcript else bound)
         if node.weights is not None or not node.program:
@@ -172,6 +186,7 @@ class LinearTree:
             bound, reached, least = bounds[-1], least, max(least, self._safe(bounds[-1]))
             number, effort = self._note(branch, reached, least), (3 + 3 * len(bounds)) * node.pass_effort
             self._learn(split, bound.cost)
+            self.nodes += 1
             if not self._gives_up(least) and (node.is_whole or next(self._serial) % _NODES_PER_DECODING == 0):
                 yield self._priced(node.assignment())
             yield Work(effort, bound=self.overall(least))
