@@ -12,7 +12,7 @@ from ringbound.engine.clusters import Clusters
 from ringbound.engine.jit.kernel import Kernel
 from ringbound.engine.link import Alone, Link
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.amounts import CutAmounts, KeptClusters
+from ringbound.engine.problem.amounts import CutAmounts, KeptClusters, PresolvedAmounts
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import Proof
 
@@ -63,6 +63,7 @@ class Network:
         self.clusters: Clusters | None = None
         self.earlier_clusters: KeptClusters | None = None  # of the same algorithm's last run, on the whole problem
         self.earlier_cuts: CutAmounts | None = None
+        self.earlier_presolved: PresolvedAmounts | None = None
         self.removals = Proof()
         self.removal_rounds = 0
         self.in_pieces = False  # whether a host's proof is to be checked alone, with the steps across its border

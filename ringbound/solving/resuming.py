@@ -15,7 +15,15 @@ from ringbound.engine.arrays import Flags, Floats, Ints, row_entries
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.region import HostRegion, start_from
 from ringbound.engine.problem import Problem
-from ringbound.engine.problem.amounts import Amounts, CutAmounts, KeptClusters, Matching, Piece, Scopes
+from ringbound.engine.problem.amounts import (
+    Amounts,
+    CutAmounts,
+    KeptClusters,
+    Matching,
+    Piece,
+    PresolvedAmounts,
+    Scopes,
+)
 from ringbound.engine.problem.result import Result
 from ringbound.engine.runtime import Program, Progress, Runtime, Settings
 
@@ -38,6 +46,7 @@ class _Start(NamedTuple):
     region: Ints
     regions: int
     feasible: bool
+    presolved: PresolvedAmounts | None
 
 
 class Resuming:
@@ -81,10 +90,20 @@ def _start(earlier: Amounts, problem: Problem, algorithm: Algorithm) -> _Start:
     cuts = matching.carried_cuts(of_cuts) if of_cuts else None
     if same and algorithm.resumes == "nearby" and not clusters and problem.initial is not None:
         region, regions = _regions(matching.new, matching.changed() | (problem.initial < 0))
+    presolved = earlier.pieces[0].presolved and matching.carried_presolved(earlier.pieces[0].presolved)
     plan = problem.initial
     feasible = bool(regions and plan is not None and (plan >= 0).all() and math.isfinite(problem.evaluate(plan)))
     return _Start(
-        moved, matching.new.factor_start, clusters, cuts, earlier.sweeps * same, plan, region, regions, feasible
+        moved,
+        matching.new.factor_start,
+        clusters,
+        cuts,
+        earlier.sweeps * same,
+        plan,
+        region,
+        regions,
+        feasible,
+        presolved,
     )
 
 
@@ -144,7 +163,7 @@ class _AtHost:
 
     def _resumed(self, net: Network, start: _Start) -> Iterator[Progress]:
         start_from(net, start.moved[row_entries(start.factor_start, net.part.factor_ids)])
-        net.earlier_clusters, net.earlier_cuts = start.clusters, start.cuts
+        net.earlier_clusters, net.earlier_cuts, net.earlier_presolved = start.clusters, start.cuts, start.presolved
         net.sweeps, ids = start.sweeps, net.part.variable_ids
         feasible = start.feasible
         for number in range(start.regions):

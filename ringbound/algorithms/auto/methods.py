@@ -3,7 +3,7 @@
 A method that waits long costs an easy problem nothing, not even the compiling of its kernels.
 """
 
-from ringbound.algorithms.auto.borrowed import fglp_sweeps
+from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
 from ringbound.algorithms.auto.bounds.cliques import clique_cuts
 from ringbound.algorithms.auto.bounds.eliminating import elimination

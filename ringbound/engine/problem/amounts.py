@@ -14,6 +14,7 @@ import numpy as np
 
 from ringbound.engine.arrays import Flags, Floats, Ints, offsets, reduce_rows, row_entries, row_of_entry, spans
 from ringbound.engine.problem.definition import Problem
+from ringbound.engine.problem.graph import Graph
 
 
 class Scopes:
@@ -66,6 +67,16 @@ class KeptClusters(NamedTuple):
     ends: Ints
 
 
+class PresolvedAmounts(NamedTuple):
+    """Amounts on a smaller graph and its triangles. `values` has the problem's number for each value, or -1."""
+
+    graph: Graph
+    values: Ints
+    moved: Floats
+    members: Ints
+    cluster_moved: Floats
+
+
 class Piece(NamedTuple):
     """One host's `moved`, its own variables and all its factors, and what it leads. Indices are the problem's."""
 
@@ -74,6 +85,7 @@ class Piece(NamedTuple):
     moved: Floats
     clusters: ClusterAmounts | None = None
     cuts: CutAmounts | None = None
+    presolved: PresolvedAmounts | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -183,6 +195,14 @@ class Matching:
         ends = new.variable[new.start[members, None] + np.arange(2)]
         moved = self._finite(moved[np.repeat(kept, sizes)])
         return KeptClusters(starts, members, moved, row_of_entry(starts), offsets(sizes[kept]), ends)
+
+    def carried_presolved(self, held: PresolvedAmounts) -> PresolvedAmounts:
+        """The same with its values numbered as in the new problem."""
+        old_start, now = offsets(self.old.problem.sizes), np.full(self.old.problem.sizes.sum() + 1, -1)
+        kept = np.flatnonzero(self.values >= 0)
+        now[old_start[self.variables[row_of_entry(self._value_start)[kept]]] + self.values[kept]] = kept
+        moved, cluster_moved = self._finite(held.moved), self._finite(held.cluster_moved)
+        return held._replace(values=now[held.values], moved=moved, cluster_moved=cluster_moved)
 
     def carried_cuts(self, held: Sequence[CutAmounts]) -> CutAmounts:
         """The same for each cut whose variables keep their values, and still have a table for every two."""

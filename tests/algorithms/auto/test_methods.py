@@ -11,7 +11,7 @@ from auto_cases import dense, driven, followed, judged, network, searched, stage
 from oracle import all_totals, assert_sound, optimum, small_problem
 
 from ringbound import Problem, solve
-from ringbound.algorithms.auto.borrowed import fglp_sweeps
+from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.ascent import Ascent, dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
 from ringbound.algorithms.auto.bounds.tightening import own_triangles

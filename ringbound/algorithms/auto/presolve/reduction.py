@@ -21,21 +21,31 @@ _MAX_PADDING = 2**24  # zeros written at removed values; any beginning of a proo
 
 @dataclass(frozen=True)
 class Reduction:
-    """`expand` and `lift` take an assignment and a proof of `part` back; `shrink` takes an assignment forward."""
+    """`expand` and `lift` take an assignment and a proof of `part` back; `shrink` takes an assignment forward.
+
+    Of an array by value, `kept` gives the entries of the values that `part` has.
+    """
 
     part: Part
     expand: Callable[[Ints], Ints] = np.copy
     shrink: Callable[[Ints], Ints] = np.copy
     lift: Callable[[Proof], Proof] = lambda proof: proof
+    kept: Callable[[Ints], Ints] = np.asarray
 
     def then(self, inner: "Reduction") -> "Reduction":
         """This reduction, followed by one of its own part."""
-        expand, shrink, lift = self.expand, self.shrink, self.lift  # not `self`, whose part can now be freed
+        expand, shrink, lift, kept = (
+            self.expand,
+            self.shrink,
+            self.lift,
+            self.kept,
+        )  # not `self`, whose part can now be freed
         return Reduction(
             inner.part,
             lambda assignment: expand(inner.expand(assignment)),
             lambda assignment: inner.shrink(shrink(assignment)),
             lambda proof: lift(inner.lift(proof)),
+            lambda values: inner.kept(kept(values)),
         )
 
 
@@ -74,6 +84,7 @@ def without_removed_values(net: Network) -> Reduction:
         lambda assignment: old_slot[new_start[:-1] + assignment] - old_start[:-1],
         lambda assignment: np.minimum(alive_before[old_start[:-1] + assignment] - new_start[:-1], sizes - 1),
         lambda proof: in_order(removals.steps, lambda: [*_restated(masks), *_widened(proof, masks)]),
+        lambda values: values[old_slot],
     )
 
 

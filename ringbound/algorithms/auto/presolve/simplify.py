@@ -11,7 +11,7 @@ from ringbound.algorithms.auto.presolve.reduction import Reduction, in_order, of
 from ringbound.engine.algebra.elimination import eliminate
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine
-from ringbound.engine.arrays import Ints, offsets, read_only
+from ringbound.engine.arrays import Ints, offsets, read_only, row_entries
 from ringbound.engine.clock import Clock
 from ringbound.engine.factors.table.dense import as_table
 from ringbound.engine.problem.graph import make_graph
@@ -130,6 +130,7 @@ class _Simplifier:
             factor_ids=np.arange(len(scopes)),
         )
 
+        slots = row_entries(part.graph.value_start, kept)
         keys = [self.regions[scope].key for scope in scopes]
 
         def expand(assignment: Ints) -> Ints:
@@ -142,7 +143,7 @@ class _Simplifier:
         def lift(proof: Proof) -> Proof:
             return in_order(steps.copy, lambda: _renumbered(proof, ids.tolist(), keys))
 
-        return Reduction(smaller, expand, lambda values: values[kept], lift)
+        return Reduction(smaller, expand, lambda values: values[kept], lift, lambda values: values[slots])
 
 
 def _renumbered(proof: Proof, variables: list[int], factor_keys: list[int]) -> list[Step]:

@@ -29,7 +29,7 @@ _PLUNGE = 0.25  # of the gap: how far above the least bound most dives go
 
 
 def linear_search(stage: Stage) -> Task:
-    """Solve the linear program, offer its duals, and search on from it. On tables alone it waits until that is cheap."""
+    """Solve the linear program, offer its duals, and search on from it. On tables it waits until that is cheap."""
     part, forecast, spent = stage.part, Forecast(stage), 0.0
     if not part.diagrams:
         # On Boolean pairs, ascent is known to reach the program's optimum, and other methods have better cuts.

@@ -1,4 +1,4 @@
-"""Two of the library's own algorithms as methods, since each is the best there is on some problems."""
+"""The library's own `fglp` as a method, since it is the best ascent there is on some problems."""
 
 import itertools
 
