@@ -9,6 +9,7 @@ from ringbound.algorithms.auto.beyond_sums import beyond_sums
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.portfolio import Portfolio
 from ringbound.algorithms.auto.race import take
+from ringbound.algorithms.auto.resuming import kept
 from ringbound.algorithms.auto.work import HUGE, Standing, Work
 from ringbound.algorithms.expanding import on_tables
 from ringbound.algorithms.message_passing.qr import qr_plus
@@ -18,6 +19,7 @@ from ringbound.engine.network import Network
 from ringbound.engine.patterns.decoding import best_held
 from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import dual_bound, total_cost
+from ringbound.engine.problem.amounts import Piece
 from ringbound.engine.problem.bounds import Rounding
 from ringbound.engine.problem.expansion import entries_as_tables, is_small
 from ringbound.engine.runtime import Progress
@@ -46,9 +48,13 @@ def auto(net: Network, *, memory: float = 2000) -> Iterator[Progress]:
         take(net, standing, Work(0, np.where(net.part.initial >= 0, net.part.initial, first.assignment)))
     yield first._replace(assignment=standing.assignment, cost=standing.cost)
 
-    for work in Portfolio(net, standing, rounding, memory, METHODS):
+    brought = kept(net, np.arange(len(net.unary)), net.moved) if net.resumed else None  # by another algorithm's result
+    portfolio = Portfolio(net, standing, rounding, memory, METHODS, net.earlier_presolved or brought)
+    for work in portfolio:
         cost = None if work.assignment is None else total_cost(net, work.assignment)
-        yield Progress(work.assignment, cost, work.bound)
+        moved = portfolio.amounts.moved if diagrams and portfolio.amounts else net.moved  # those are not presolved
+        amounts = Piece(net.part.own_ids, net.part.factor_ids, moved, presolved=portfolio.amounts)
+        yield Progress(work.assignment, cost, work.bound, amounts=amounts)
 
 
 def _first_answer(net: Network) -> Progress:

@@ -3,10 +3,10 @@
 A method that waits long costs an easy problem nothing, not even the compiling of its kernels.
 """
 
-from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
 from ringbound.algorithms.auto.bounds.cliques import clique_cuts
 from ringbound.algorithms.auto.bounds.eliminating import elimination
+from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.long_cycles import long_cycles
 from ringbound.algorithms.auto.bounds.packing import packing
 from ringbound.algorithms.auto.bounds.permutations import permutation_ascent

@@ -9,6 +9,7 @@ import numpy as np
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.portfolio import Portfolio
 from ringbound.algorithms.auto.presolve.reduction import in_order
+from ringbound.algorithms.auto.resuming import kept
 from ringbound.algorithms.auto.work import Standing, network_like, network_with, rounding_of
 from ringbound.engine.arrays import Floats, Ints
 from ringbound.engine.network import Network
@@ -52,7 +53,8 @@ def solve_part(
     rounding = rounding_of(part, int(is_whole and not part.diagrams))
     standing = Standing(best, cost, min(cost, cutoff), bound.cost, rounding.units.step)
     standing.filter_at = math.inf if for_bound else None
-    for work in Portfolio(net, standing, rounding, memory, METHODS).until_closed():
+    earlier = None if amounts is None else kept(begun, np.arange(len(part.unary)), begun.moved)
+    for work in Portfolio(net, standing, rounding, memory, METHODS, earlier).until_closed():
         best = best if work.assignment is None else work.assignment
         if work.bound and (work.bound.proof or not net.certify) and rounding.safe(work.bound) > rounding.safe(bound):
             bound = work.bound

@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ringbound.algorithms.auto.presolve.dominance import without_dominated_values
 from ringbound.algorithms.auto.presolve.pruning import Pruning
 from ringbound.algorithms.auto.presolve.reduction import Reduction, without_fixed_partners, without_removed_values
 from ringbound.algorithms.auto.presolve.simplify import simplify
 from ringbound.algorithms.auto.race import race, take
+from ringbound.algorithms.auto.resuming import kept, resume
 from ringbound.algorithms.auto.work import (
     MAX_FACTORS_IN_PYTHON,
     Method,
@@ -19,10 +22,11 @@ from ringbound.algorithms.auto.work import (
     can_copy_tables,
     network_like,
 )
-from ringbound.engine.arrays import Ints
+from ringbound.engine.arrays import Ints, row_of_entry
 from ringbound.engine.network import Network
 from ringbound.engine.patterns.consistency import make_consistent
 from ringbound.engine.patterns.totals import dual_bound, total_cost
+from ringbound.engine.problem.amounts import PresolvedAmounts
 from ringbound.engine.problem.bounds import Bound, Rounding
 
 _MANY_ENTRIES = 100_000  # a smaller problem does not repay compiling dead-end elimination
@@ -34,6 +38,7 @@ class Portfolio:
 
     `standing` follows the presolved part. Its cutoff may be lowered between rounds. Dominance is for the whole
     problem only, unless the caller `allows_dominance`, and so sees to it that no other region is on the variables.
+    `amounts` are the best from before any filtering, and at first the `earlier` ones that it starts from.
     """
 
     def __init__(
@@ -43,10 +48,13 @@ class Portfolio:
         rounding: Rounding,
         memory: float,
         methods: Sequence[Method],
+        earlier: PresolvedAmounts | None = None,
+        *,
         allows_dominance: bool = False,
     ) -> None:
         self.standing, self.rounding, self._memory, self._methods = standing, rounding, memory, methods
         self._net, self._reduction = net, Reduction(net.part)
+        self._whole, self.amounts = net.part, earlier
         self._reported, self._has_pruned = standing.cost, False
         self._allows_dominance = allows_dominance or standing.filter_at is None
 
@@ -91,10 +99,8 @@ class Portfolio:
         return not self._net.part.diagrams and can_copy_tables(self._net.part, self._memory)
 
     def _reduce(self, reduction: Reduction) -> None:
-        self._reduction, self.standing.assignment = (
-            self._reduction.then(reduction),
-            reduction.shrink(self.standing.assignment),
-        )
+        self._reduction = self._reduction.then(reduction)
+        self.standing.assignment = reduction.shrink(self.standing.assignment)
         if reduction.part is not self._net.part:
             self._net = network_like(self._net, reduction.part)
 
@@ -111,12 +117,16 @@ class Portfolio:
         if not len(net.graph.size):
             yield Work(1, bound=dual_bound(net))
             return
-        stage, gap_at_last_try, effort_at_last_try = (
-            Stage(net, standing, self.rounding, self._memory, self._methods),
-            math.inf,
-            0.0,
-        )
+        stage = Stage(net, standing, self.rounding, self._memory, self._methods)
+        values, keeps = self._reduction.kept(np.arange(len(self._whole.unary))), not (self._has_pruned or stage.huge)
+        if keeps and self.amounts:
+            resume(stage, values, self.amounts, row_of_entry(self._whole.graph.value_start))
+        best, gap_at_last_try, effort_at_last_try = -math.inf, math.inf, 0.0
         for work in race(stage):
+            if keeps and stage.amounts is not None and stage.amounts_cost >= max(stage.dual_cost, best):
+                self.amounts, best = kept(net, values, stage.amounts), stage.amounts_cost
+            elif keeps and stage.dual_cost > best:  # it rises only at the end of a round of ascent
+                self.amounts, best = kept(stage.dual, values, stage.dual.moved.copy()), stage.dual_cost
             yield work
             gap = self._filter_at - stage.dual_cost
             due = gap < 0.8 * gap_at_last_try or standing.effort > 1.5 * effort_at_last_try

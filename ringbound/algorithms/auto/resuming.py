@@ -15,12 +15,11 @@ from ringbound.engine.patterns.totals import dual_bound
 from ringbound.engine.problem.amounts import PresolvedAmounts
 
 
-def kept(net: Network, values: Ints) -> PresolvedAmounts:
-    """`values` has the problem's number for each of the network's."""
-    members, moved = (
-        (net.clusters.members, net.clusters.moved) if net.clusters else (np.zeros(0, np.int64), np.zeros(0))
-    )
-    return PresolvedAmounts(net.part.graph, values, net.moved.copy(), members, moved.copy())
+def kept(net: Network, values: Ints, moved: Floats) -> PresolvedAmounts:
+    """The network's triangles, with these amounts on its edges. `values` has the problem's number for each value."""
+    if net.clusters:
+        return PresolvedAmounts(net.part.graph, values, moved, net.clusters.members, net.clusters.moved.copy())
+    return PresolvedAmounts(net.part.graph, values, moved, np.zeros(0, np.int64), np.zeros(0))
 
 
 def resume(stage: Stage, values: Ints, earlier: PresolvedAmounts, owner: Ints) -> None:
@@ -29,18 +28,20 @@ def resume(stage: Stage, values: Ints, earlier: PresolvedAmounts, owner: Ints) -
     make_consistent(net)
     if len(earlier.members) and not net.part.diagrams:
         place = np.full(owner.max() + 2, -1)
-        place[_variables(kept(net, values), owner)] = np.arange(len(net.graph.size))
+        place[_variables(kept(net, values, net.moved), owner)] = np.arange(len(net.graph.size))
         triangles = np.sort(place[_triangles(earlier, owner)], axis=1)
         if (triangles := triangles[triangles[:, 0] >= 0]).size:
             add_triangles_within(net, triangles, stage.memory / 2)
-    old, new = _keys(earlier, owner), _keys(kept(net, values), owner)
+    old, new = _keys(earlier, owner), _keys(kept(net, values, net.moved), owner)
     if net.clusters:
         moved = _looked_up(old[1], earlier.cluster_moved, new[1])
         np.copyto(net.clusters.moved, moved, where=np.isfinite(net.clusters.moved))
         net.tables = net.clusters.tables()
     start_from(net, np.where(np.isinf(net.moved), np.inf, _looked_up(old[0], earlier.moved, new[0])))
-    stage.dual_cost, stage.amounts_cost = dual_bound(net).cost, stage.first_cost
-    stage.amounts = np.zeros(len(stage.net.moved))
+    stage.dual_cost = dual_bound(net).cost
+    stage.amounts, stage.amounts_cost = np.zeros(len(stage.net.moved)), stage.first_cost
+    if not net.clusters:
+        stage.amounts, stage.amounts_cost = net.moved.copy(), stage.dual_cost
 
 
 def _variables(amounts: PresolvedAmounts, owner: Ints) -> Ints:

@@ -11,9 +11,9 @@ from auto_cases import dense, driven, followed, judged, network, searched, stage
 from oracle import all_totals, assert_sound, optimum, small_problem
 
 from ringbound import Problem, solve
-from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.ascent import Ascent, dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import banded, elimination
+from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
 from ringbound.algorithms.auto.improve.annealing import Annealer, annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
@@ -372,3 +372,14 @@ def test_auto_does_not_depend_on_threads_and_starts_warm():
     one, two = (solve(problem, iterations=12, threads=threads) for threads in (1, 2))
     assert (one.value, one.bound, one.assignment) == (two.value, two.bound, two.assignment)
     assert solve(problem, iterations=1, initial=one).value <= one.value < solve(problem, iterations=1).value
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_resumes_its_triangles_on_a_changed_and_renumbered_problem(seed):
+    problem = generators.random(120, degree=7, domain=3, seed=seed)
+    earlier, names = solve(problem, iterations=22), problem.variables
+    tables = [([119 - v for v in problem.scope(f)], problem.table(f)) for f in range(2, problem.factor_count)]
+    changed = Problem.from_tables(problem.sizes[::-1], tables, names=names[::-1])
+    warm = solve(changed, iterations=6, initial=earlier, certify=True)
+    assert solve_lp(changed).bound < warm.bound <= warm.value and certify(warm).remarks == ()
+    assert solve(changed, iterations=6).bound < warm.bound

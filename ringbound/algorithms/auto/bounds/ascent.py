@@ -21,6 +21,7 @@ _FIRST_ROUND, _LENGTHENING = 30.0, 1.08  # sweeps, and their growth: later round
 _WILD, _CALM = 0.93, 0.4  # how far clusters overshoot at the start and end of a round; at 1 sweeps never settle
 _CALM_SWEEPS = 4  # at the end of a round, in which the bound recovers from its dip
 _GROWTH = 0.1  # new triangles, as a share of all factors and clusters, so that sweeps get dearer only gradually
+_RESUMING = 10  # its priority at first, since no other method starts so far ahead
 _LOW_ARITY = 5
 _REACH = 400  # factors that the search for a cycle looks at: on a grid, all within its longest cycle
 
@@ -59,10 +60,16 @@ class Ascent:
         self._rng = np.random.default_rng(self.net.seed)
 
     def steps(self) -> Task:
-        while not self.net.clusters:
+        if self.net.clusters:  # those of an earlier run, which need only adjust to what has changed
+            yield Work(1, bound=self.bound, priority=_RESUMING)
+            for sweeps in (4, 16):
+                yield from self._round(sweeps)
+            yield Work(1, priority=0.3)
+        else:
+            while not self.net.clusters:
+                yield from self._until_slow()
+                yield from self._tighten()
             yield from self._until_slow()
-            yield from self._tighten()
-        yield from self._until_slow()
         length = _FIRST_ROUND
         while True:
             yield from self._tighten()

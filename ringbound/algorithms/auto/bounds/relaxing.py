@@ -69,7 +69,9 @@ class _Split:
         self.cost = total_cost(self.tables, self.best)
         self._standing = Standing(self.best, self.cost, self.cost, -math.inf, self._step, filter_at=math.inf)
         rounding, is_whole = rounding_of(tables, self._step), outer.filter_at is None
-        self._portfolio = Portfolio(self.tables, self._standing, rounding, stage.memory, stage.methods, is_whole)
+        self._portfolio = Portfolio(
+            self.tables, self._standing, rounding, stage.memory, stage.methods, allows_dominance=is_whole
+        )
 
     def steps(self) -> Task:
         stage, inner, forecast, seen = self._stage, self._standing, Forecast(self._stage), self.best
