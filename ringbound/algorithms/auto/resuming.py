@@ -51,7 +51,8 @@ def _variables(amounts: PresolvedAmounts, owner: Ints) -> Ints:
 def _triangles(amounts: PresolvedAmounts, owner: Ints) -> Ints:
     """Their members are on the pairs ab, ac and bc."""
     graph, members = amounts.graph, amounts.members.reshape(-1, 3)
-    return _variables(amounts, owner)[graph.edge_variable[graph.scope_start[members[:, [0, 0, 1]]] + [0, 1, 1]]]
+    edges = graph.scope_start[members[:, [0, 0, 1]]] + np.array([0, 1, 1], np.int64)
+    return _variables(amounts, owner)[graph.edge_variable[edges]]
 
 
 def _keys(amounts: PresolvedAmounts, owner: Ints) -> tuple[Ints, Ints]:

@@ -123,9 +123,8 @@ class Stage:
     @cached_property
     def is_tight(self) -> bool:
         """Whether constraints, and not just costs, shape the problem: a twentieth of the entries are forbidden."""
-        return (
-            bool(self.part.diagrams) or 20 * np.count_nonzero(np.isinf(self.part.tables)) >= len(self.part.tables) > 0
-        )
+        forbidden = int(np.count_nonzero(np.isinf(self.part.tables)))
+        return bool(self.part.diagrams) or 20 * forbidden >= len(self.part.tables) > 0
 
     @cached_property
     def sweep_effort(self) -> float:
