@@ -19,7 +19,11 @@ from ringbound.agents.network.storage import write_folders
 from ringbound.algorithms.registry import algorithms
 from ringbound.algorithms.rings import elimination
 from ringbound.cli import app
+from ringbound.engine.problem.proof import Argument, Proof, Region
+from ringbound.verify.certificates.pieces.checker import check_team
 from ringbound.verify.certificates.pieces.document import digest
+from ringbound.verify.certificates.pieces.numbering import AgentProblem
+from ringbound.verify.certificates.pieces.writer import RunFacts, write_piece
 
 SAMPLE = Path(__file__).parent / "pieces-1"
 BY_MOVING = sorted(name for name, each in algorithms().items() if each.guarantee == "local polytope")
@@ -116,6 +120,23 @@ def test_filtering_is_a_condition_that_the_team_settles(tmp_path, monkeypatch):
     assert whole.status == "optimal" and kinds_of_step(pieces) >= {"remove", "restart"}
     assert all(share.conditions for share in shares)
     assert sum(share.share for share in shares) == pytest.approx(whole.bound)
+
+
+def test_a_search_inside_an_agent_counts_in_its_share(tmp_path):
+    """Three variables cannot all differ in two values, as in the format's own example. The team numbers them apart."""
+    problem = Problem.from_tables([2] * 3, [(pair, np.eye(2)) for pair in itertools.combinations(range(3), 2)])
+    agent, numbers = (
+        AgentProblem("ann", problem, ["ann"] * 3, "abc"),
+        dict(zip(problem.variables, (2, 5, 9), strict=True)),
+    )
+    run = RunFacts("run", 1, problem.units, (1, 1), numbers, {"a": 3, "b": 4, "c": 7})
+    factors = tuple(map(Region, [(2, 5), (2, 9), (5, 9)], (3, 4, 7)))
+    records = [tuple(np.array([[6, 7, 5, 4], [0, 8, 8, 0], [4, 2, 0, 0]]))]
+    for gain, share in (1, 1), (2, 0):  # a search that does not check is left out
+        evidence = {"gain": gain, "opening": [0] * 12}
+        search = Argument("search", (2, 5, 9), (np.arange(2),) * 3, factors, 1.0, evidence, records)
+        written = write_piece(agent, run, None, Proof(([((0,), search)].copy,)), piece := tmp_path / "piece.json.gz")
+        assert written.share == check_team([agent], [piece]).bound == share and bool(written.remarks) == (not share)
 
 
 def test_pieces_prove_infeasibility(tmp_path):

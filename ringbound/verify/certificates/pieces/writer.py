@@ -10,6 +10,7 @@ import numpy as np
 
 from ringbound.engine.problem.proof import (
     VARIABLE,
+    Argument,
     Move,
     Proof,
     Region,
@@ -28,6 +29,10 @@ from ringbound.verify.certificates.refusals import Damaged, Refuted
 from ringbound.verify.certificates.writer import FINE_DIGITS, regions_of, spelt
 
 _MANTISSA = 53
+_WITHOUT_ARGUMENTS = (
+    "this agent's search of its own part is too long for a piece, or its sums were not exact, so the piece leaves it "
+    "out and the team's pieces may prove less than the reported bound"
+)
 
 
 class RunFacts(NamedTuple):
@@ -70,6 +75,9 @@ def write_piece(
     try:
         verdict, share = share_verdict(held, piece)
     except (Refuted, Damaged) as fault:
+        if len(plain := [pair for pair in keyed if not isinstance(pair[1], Argument)]) < len(keyed):
+            verdict = write_piece(agent, run, assignment, replace(proof, blocks=(plain.copy,)), path)
+            return replace(verdict, remarks=(_WITHOUT_ARGUMENTS,))
         cause = ": ".join(filter(None, fault.args))
         raise RingboundError(f"agent {agent.agent}'s piece of the proof does not check: {cause}") from None
     save(replace(piece, share=share), path)
