@@ -13,7 +13,7 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.colouring import colour_sites, colour_variables
 from ringbound.engine.structure.forest import kruskal, root_forest
-from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree, plan_junction_tree, plan_pseudo_tree
+from ringbound.engine.structure.junction import MAX_CLIQUE_ENTRIES, JunctionTree, plan_junction_tree, plan_pseudo_tree
 from ringbound.errors import RingboundError
 
 T = TypeVar("T")
@@ -117,7 +117,7 @@ class Link(Protocol):
         """The forest of greatest weight. Ties go to the lower edge, and each root is its tree's lowest variable."""
 
     def junction_tree(
-        self, part: Part, free: Flags, clock: Clock, give_up_at: float = HOPELESS_ENTRIES
+        self, part: Part, free: Flags, clock: Clock, give_up_at: float = MAX_CLIQUE_ENTRIES
     ) -> JunctionTree: ...
 
     def pseudo_tree(self, part: Part, free: Flags, clock: Clock) -> JunctionTree:
@@ -180,7 +180,7 @@ class Alone:
         return Forest(*root_forest(part.graph, kruskal(part.graph, np.argsort(-weights, kind="stable"))))
 
     def junction_tree(
-        self, part: Part, free: Flags, clock: Clock, give_up_at: float = HOPELESS_ENTRIES
+        self, part: Part, free: Flags, clock: Clock, give_up_at: float = MAX_CLIQUE_ENTRIES
     ) -> JunctionTree:
         return plan_junction_tree(part.graph, free, clock, give_up_at)
 

@@ -12,7 +12,7 @@ from ringbound.engine.arrays import Array, Flags, Floats, Ints
 from ringbound.engine.clock import Clock
 from ringbound.engine.link import Forest, Halo
 from ringbound.engine.problem.part import Part
-from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree, plan_junction_tree, plan_pseudo_tree
+from ringbound.engine.structure.junction import MAX_CLIQUE_ENTRIES, JunctionTree, plan_junction_tree, plan_pseudo_tree
 
 
 class HostLink(Messenger):
@@ -59,7 +59,7 @@ class HostLink(Messenger):
         return pseudo_tree.depth_first(self, part, free, clock)
 
     def junction_tree(
-        self, part: Part, free: Flags, clock: Clock, give_up_at: float = HOPELESS_ENTRIES
+        self, part: Part, free: Flags, clock: Clock, give_up_at: float = MAX_CLIQUE_ENTRIES
     ) -> JunctionTree:
         if self.planning == "central":
             return central.planned_at_root(

@@ -20,7 +20,7 @@ from ringbound.engine.clock import Clock
 from ringbound.engine.handlers import Agent, Observer
 from ringbound.engine.link import Halo
 from ringbound.engine.problem.part import Part
-from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree
+from ringbound.engine.structure.junction import MAX_CLIQUE_ENTRIES, JunctionTree
 from ringbound.errors import UsageError
 
 _NOTHING = Packing.of([], 0)
@@ -167,7 +167,7 @@ class SimulatedLink(Endpoint):
             self.router.learn(0 if self._world.direct else hops)
 
     def junction_tree(
-        self, part: Part, free: Flags, clock: Clock, give_up_at: float = HOPELESS_ENTRIES
+        self, part: Part, free: Flags, clock: Clock, give_up_at: float = MAX_CLIQUE_ENTRIES
     ) -> JunctionTree:
         tree = super().junction_tree(part, free, clock, give_up_at)
         if not self._world.direct:

@@ -18,7 +18,7 @@ from ringbound.engine.patterns.junction import junction_tree
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import (
-    HOPELESS_ENTRIES,
+    MAX_CLIQUE_ENTRIES,
     JunctionTree,
     min_fill,
     neighbour_sets,
@@ -125,9 +125,9 @@ def _query_last(net: Network, query: Collection[int], attempt: int) -> JunctionT
     sizes, neighbours = np.where(free, net.graph.size, 1).tolist(), neighbour_sets(net.graph, free)
     anchor = len(sizes)
     neighbours = [row | {anchor} if v in query else row for v, row in enumerate(neighbours)] + [set(query)]
-    summed, _ = min_fill(neighbours, [*sizes, 10 * int(HOPELESS_ENTRIES)], attempt, HOPELESS_ENTRIES, net.clock)
+    summed, _ = min_fill(neighbours, [*sizes, 10 * int(MAX_CLIQUE_ENTRIES)], attempt, MAX_CLIQUE_ENTRIES, net.clock)
     rest = [set() if v in summed else row - {anchor} for v, row in enumerate(neighbours[:anchor])]
-    last, _ = min_fill(rest, sizes, attempt, HOPELESS_ENTRIES, net.clock)
+    last, _ = min_fill(rest, sizes, attempt, MAX_CLIQUE_ENTRIES, net.clock)
     if len(summed) + len(query) < anchor or len(last) < anchor:
-        raise TooLargeError(f"exact elimination will not fit: a table would have over {HOPELESS_ENTRIES:.3g} entries")
+        raise TooLargeError(f"exact elimination will not fit: a table would have over {MAX_CLIQUE_ENTRIES:.3g} entries")
     return tree_of_order(summed | {v: separator for v, separator in last.items() if v in query}, sizes)

@@ -19,7 +19,7 @@ from ringbound.algorithms.local_search.penalties import (
 )
 from ringbound.algorithms.registry import algorithm, require_range
 from ringbound.engine.arrays import Floats, Ints, offsets
-from ringbound.engine.factors.questions import entry, is_diagram
+from ringbound.engine.factors.queries import entry, is_diagram
 from ringbound.engine.factors.table.answers import position, positions_along
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw

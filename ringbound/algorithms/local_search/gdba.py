@@ -18,7 +18,7 @@ from ringbound.algorithms.local_search.penalties import (
 )
 from ringbound.algorithms.registry import algorithm
 from ringbound.engine.arrays import Floats, Ints, offsets
-from ringbound.engine.factors.questions import entry
+from ringbound.engine.factors.queries import entry
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw
 from ringbound.engine.network import Network

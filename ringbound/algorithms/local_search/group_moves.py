@@ -8,7 +8,7 @@ import numpy as np
 from ringbound.algorithms.local_search.moves import mark_neighbourhood
 from ringbound.algorithms.local_search.subproblem import OUTSIDE, optimise_group
 from ringbound.engine.arrays import Floats, Ints
-from ringbound.engine.factors.questions import entry
+from ringbound.engine.factors.queries import entry
 from ringbound.engine.jit.kernel import ReadingKernel, kernel
 from ringbound.engine.jit.primitives import raw
 from ringbound.engine.jit.sums import add

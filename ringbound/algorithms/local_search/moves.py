@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ringbound.engine.arrays import Floats, Ints
-from ringbound.engine.factors.questions import entry, is_diagram, look_ahead
+from ringbound.engine.factors.queries import entry, is_diagram, look_ahead
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import HAS_DIAGRAMS, raw, shifted
 from ringbound.engine.jit.randomness import uniform

@@ -11,7 +11,7 @@ from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Floats, Ints, finite_ranges
-from ringbound.engine.factors.questions import is_diagram
+from ringbound.engine.factors.queries import is_diagram
 from ringbound.engine.factors.table.answers import positions_along
 from ringbound.engine.factors.table.dense import factor_ranges
 from ringbound.engine.jit.kernel import kernel

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ringbound.engine.arrays import Array, Floats, Ints
-from ringbound.engine.factors.questions import entries_along
+from ringbound.engine.factors.queries import entries_along
 from ringbound.engine.problem.graph import Graph
 
 OUTSIDE = -1  # the rank of a variable that is not in the group

@@ -8,7 +8,7 @@ import math
 
 from ringbound.algorithms.rings.moves import Costs, load
 from ringbound.engine.arrays import Array, Floats, Ints
-from ringbound.engine.factors.questions import entry
+from ringbound.engine.factors.queries import entry
 from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.jit.randomness import uniform

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringbound.engine.arrays import Array, Floats, Ints
-from ringbound.engine.factors.questions import entries_along, entry, forget, violation
+from ringbound.engine.factors.queries import entries_along, entry, forget, violation
 from ringbound.engine.jit.elementary import ARRAYS, logarithm
 from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import raw, shifted

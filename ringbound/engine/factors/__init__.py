@@ -1,1 +1,1 @@
-"""The one door to a problem's factors: the questions that each kind of factor answers."""
+"""Access to a problem's factors: the queries that each kind of factor answers."""

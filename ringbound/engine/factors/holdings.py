@@ -2,7 +2,7 @@
 
 from ringbound.engine.arrays import Array, Ints
 from ringbound.engine.factors.diagram.answers import arcs_on, best_path
-from ringbound.engine.factors.questions import forget, is_diagram, message
+from ringbound.engine.factors.queries import forget, is_diagram, message
 from ringbound.engine.factors.table.answers import UNDECIDED, table_message
 from ringbound.engine.jit.kernel import ReadingKernel, kernel
 from ringbound.engine.jit.primitives import (

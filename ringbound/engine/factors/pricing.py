@@ -1,7 +1,7 @@
 """The cost of an assignment, looked up again only where it has changed."""
 
 from ringbound.engine.arrays import Flags, Floats, Ints
-from ringbound.engine.factors.questions import entry, is_diagram
+from ringbound.engine.factors.queries import entry, is_diagram
 from ringbound.engine.factors.table.answers import position
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import HAS_DIAGRAMS, raw, stack_ints, will_read

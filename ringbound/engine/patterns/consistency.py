@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ringbound.engine.arrays import Array, Flags, Ints, reduce_rows, row_entries
-from ringbound.engine.factors.questions import forget, message
+from ringbound.engine.factors.queries import forget, message
 from ringbound.engine.jit.kernel import ReadingKernel
 from ringbound.engine.jit.primitives import ZERO, raw
 from ringbound.engine.network import Network, planned

@@ -14,7 +14,7 @@ import numpy as np
 from ringbound.engine.algebra.operators import combine, marginalize
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Array, Floats, Ints, row_entries
-from ringbound.engine.factors.questions import look_ahead
+from ringbound.engine.factors.queries import look_ahead
 from ringbound.engine.factors.table.answers import UNDECIDED
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import ONE, ZERO, better, formula, raw, shifted

@@ -10,7 +10,7 @@ from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, marginalize, reparameterize
 from ringbound.engine.arrays import Array, Floats, Ints, reduce_rows, row_entries
 from ringbound.engine.factors.holdings import refresh_holdings
-from ringbound.engine.factors.questions import look_ahead, touch
+from ringbound.engine.factors.queries import look_ahead, touch
 from ringbound.engine.factors.table.dense import influence
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import MAX_AMOUNT, ONE, ZERO, divide, formula, if_movable, plus, raw

@@ -19,12 +19,12 @@ from ringbound.engine.patterns.totals import product
 from ringbound.engine.patterns.tree_proofs import elimination_proof
 from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.rules.definition import Formula
-from ringbound.engine.structure.junction import HOPELESS_ENTRIES, JunctionTree
+from ringbound.engine.structure.junction import MAX_CLIQUE_ENTRIES, JunctionTree
 
 TreeName = Literal["min-fill", "depth-first"]
 
 
-def junction_tree(net: Network, give_up_at: float = HOPELESS_ENTRIES) -> JunctionTree:
+def junction_tree(net: Network, give_up_at: float = MAX_CLIQUE_ENTRIES) -> JunctionTree:
     """A junction tree of the variables that have more than one possible value, unless a clique is beyond a size."""
     free, _ = free_variables(net)
     with net.link.setting_up():
@@ -38,7 +38,7 @@ def pseudo_tree(net: Network) -> JunctionTree:
         return net.link.pseudo_tree(net.part, free, net.clock)
 
 
-def named_tree(net: Network, name: TreeName, give_up_at: float = HOPELESS_ENTRIES) -> JunctionTree:
+def named_tree(net: Network, name: TreeName, give_up_at: float = MAX_CLIQUE_ENTRIES) -> JunctionTree:
     return junction_tree(net, give_up_at) if name == "min-fill" else pseudo_tree(net)
 
 

@@ -11,7 +11,7 @@ from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.operators import combine, reparameterize
 from ringbound.engine.arrays import Array, Ints, groups
 from ringbound.engine.factors.holdings import refresh_holding, refresh_holdings
-from ringbound.engine.factors.questions import look_ahead
+from ringbound.engine.factors.queries import look_ahead
 from ringbound.engine.factors.table.dense import as_table
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import formula, if_movable, raw, shifted

@@ -2,7 +2,7 @@
 
 Sweeps, tree passes, decoding and local moves all work so. A pattern's kernel lists the edges that the variable listens
 to, calls `formula(g, site, variable, edges, degree)`, and finds the results in `site.out`. That function is either
-traced or plain. Both put the same questions to the factors, and never see a table.
+traced or plain. Both put the same queries to the factors, and never see a table.
 """
 
 import functools
@@ -18,7 +18,7 @@ from ringbound.engine.algebra.operators import marginalize
 from ringbound.engine.algebra.table import Table
 from ringbound.engine.arrays import Array, Floats, Ints
 from ringbound.engine.clock import Clock
-from ringbound.engine.factors.questions import message, message_given, violation
+from ringbound.engine.factors.queries import message, message_given, violation
 from ringbound.engine.jit.primitives import ONE, WIDE, ZERO, divide, times
 from ringbound.engine.jit.variant import Variant, in_python
 from ringbound.engine.problem import graph as indexing
@@ -121,11 +121,11 @@ def ask_given(g: Graph, s: Site, edge: int, out: Array) -> None:
             again = True
 
 
-_QUESTIONS = {"marginal": ask_marginal, "held": ask_held, "given": ask_given}
+_QUERIES = {"marginal": ask_marginal, "held": ask_held, "given": ask_given}
 
 
 class Unread(Table):
-    """A factor of any kind, with what its other variables have sent it. It answers questions about one variable."""
+    """A factor of any kind, with what its other variables have sent it. It answers queries about one variable."""
 
     def __init__(self, variable: Table, answer: Callable[[str], Any]) -> None:
         self.scope, self.answer = (*variable.scope, OTHERS), answer
@@ -177,7 +177,7 @@ def traced_function(kind: Kind, formula: Formula, semiring: Semiring) -> tuple[F
 
 @functools.cache
 def _function(source: str) -> FunctionType:
-    return defined(source, vars(indexing) | {ask.__name__: ask for ask in _QUESTIONS.values()})
+    return defined(source, vars(indexing) | {ask.__name__: ask for ask in _QUERIES.values()})
 
 
 def _source(kind: Kind, formula: Formula, semiring: Semiring, count: int) -> tuple[str, int]:
@@ -193,7 +193,7 @@ def _source(kind: Kind, formula: Formula, semiring: Semiring, count: int) -> tup
 
         own, answers = (
             Traced((record.read("s.own[{i}]", [0]), None)),
-            {q: each(Traced, q + "[{i}]", 0) for q in _QUESTIONS},
+            {q: each(Traced, q + "[{i}]", 0) for q in _QUERIES},
         )
         factors = [Unread(own, {q: answers[q][k] for q in answers}.__getitem__) for k in range(count)]
         facts = [each(Number, _FACT.format("j", len(formula.facts), k)) for k in range(len(formula.facts))]
@@ -211,9 +211,9 @@ def _source(kind: Kind, formula: Formula, semiring: Semiring, count: int) -> tup
     code = LoopWriter({EACH: "degree", 0: "n0"}, nodes, depth=1)
     code.add("n0, scratch = size_of(g, variable), s.scratch")
     code.add(*(f"number{k} = s.numbers[{k}]" for k in range(len(formula.number_names))))
-    for question in (question for question in _QUESTIONS if code.reads(question + "[{i}]")):
-        code.add(f"{question} = {code.buffer((EACH, 0))}")
-        code.add("for j in range(degree):", f"    ask_{question}(g, s, edges[j], shifted({question}, j * n0))")
+    for query in (query for query in _QUERIES if code.reads(query + "[{i}]")):
+        code.add(f"{query} = {code.buffer((EACH, 0))}")
+        code.add("for j in range(degree):", f"    ask_{query}(g, s, edges[j], shifted({query}, j * n0))")
     entries = [code.entry(node) for node in nodes]
     with code.block(*code.loops((EACH, 0) if by_edge else (0,))):
         outputs, kept = (entries[:1], entries[1:]) if by_edge else (entries, [])
@@ -242,9 +242,9 @@ class PlainFunction:
             return Factor([int(self.ids[variable])], entries[:size].copy(), self.semiring)
 
         @functools.cache
-        def answer(edge: int, question: str) -> Factor:
+        def answer(edge: int, query: str) -> Factor:
             out = np.empty(size, self.semiring.dtype)
-            _interpreted(question, self.semiring, WIDE * isinstance(g, WideGraph))(g, s, edge, out)
+            _interpreted(query, self.semiring, WIDE * isinstance(g, WideGraph))(g, s, edge, out)
             return vector(out)
 
         def per_edge(name: str) -> list[Any]:
@@ -270,5 +270,5 @@ class PlainFunction:
 
 
 @functools.cache
-def _interpreted(question: str, semiring: Semiring, uniform: int) -> FunctionType:
-    return in_python(cast(FunctionType, _QUESTIONS[question]), Variant(semiring, uniform))
+def _interpreted(query: str, semiring: Semiring, uniform: int) -> FunctionType:
+    return in_python(cast(FunctionType, _QUERIES[query]), Variant(semiring, uniform))

@@ -15,7 +15,7 @@ from ringbound.engine.problem.graph import Graph
 from ringbound.engine.structure.reordering import annealed
 from ringbound.errors import TooLargeError
 
-HOPELESS_ENTRIES = 1e30  # planning stops at a clique this large, far beyond any machine
+MAX_CLIQUE_ENTRIES = 1e30  # planning stops at a clique this large, far beyond any machine
 _ENTRIES_PER_PLANNING_STEP = 400  # elimination handles about this many entries while planning scores one neighbour
 _ENTRIES_PER_TRIAL = 30  # and this many while annealing tries one rotation
 _TRIALS_PER_VARIABLE = 1000
@@ -74,7 +74,7 @@ def neighbour_sets(graph: Graph, free: Flags) -> list[set[int]]:
 
 
 def plan_junction_tree(
-    graph: Graph, free: Flags, clock: Clock, give_up_at: float = HOPELESS_ENTRIES, attempts: int = _MAX_ATTEMPTS
+    graph: Graph, free: Flags, clock: Clock, give_up_at: float = MAX_CLIQUE_ENTRIES, attempts: int = _MAX_ATTEMPTS
 ) -> JunctionTree:
     """The cheapest tree that min-fill and then annealing find, in at most `attempts` runs of each.
 

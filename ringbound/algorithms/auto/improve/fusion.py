@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ringbound.engine.arrays import Floats, Ints
-from ringbound.engine.factors.questions import entry
+from ringbound.engine.factors.queries import entry
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw
 from ringbound.engine.problem.graph import Graph

@@ -14,7 +14,7 @@ from ringbound.algorithms.auto.improve.weighting import Weighting
 from ringbound.algorithms.auto.work import MILLISECOND, STEP, Stage, Task, Work, network_like
 from ringbound.engine.algebra.paths import EDGE, RECORD
 from ringbound.engine.arrays import Floats, Ints
-from ringbound.engine.factors.questions import entry, forget, is_diagram, message
+from ringbound.engine.factors.queries import entry, forget, is_diagram, message
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import HAS_DIAGRAMS, raw, shifted
 from ringbound.engine.patterns.consistency import make_consistent

@@ -12,7 +12,7 @@ import numpy as np
 from ringbound.engine.algebra.layers import Layers
 from ringbound.engine.algebra.paths import VALUES
 from ringbound.engine.arrays import Floats, Ints, finite_ranges, row_entries
-from ringbound.engine.factors.questions import entry, forget, is_diagram, message, touch
+from ringbound.engine.factors.queries import entry, forget, is_diagram, message, touch
 from ringbound.engine.factors.table.answers import position
 from ringbound.engine.factors.table.dense import edge_strides, factor_ranges
 from ringbound.engine.jit.kernel import kernel

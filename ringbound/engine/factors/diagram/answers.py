@@ -1,7 +1,7 @@
-"""A diagram's answers to the questions that kernels ask.
+"""A diagram's answers to the queries that kernels make.
 
-The best paths into and out of each state are kept between questions, as far as they are `valid`. Asking about a layer
-moves the two ends of that stretch to it, and assumes that its amounts or its value change next. So questions in the
+The best paths into and out of each state are kept between queries, as far as they are `valid`. Asking about a layer
+moves the two ends of that stretch to it, and assumes that its amounts or its value change next. So queries in the
 order of the layers cost one forward and one backward pass in all. After any other change, call `touch` or `forget`.
 """
 

@@ -1,4 +1,4 @@
-"""A table's answers to the questions that kernels ask."""
+"""A table's answers to the queries that kernels make."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The questions that kernels may ask of a factor, whatever its kind. They take raw arrays.
+"""The queries that kernels may put to a factor, whatever its kind. They take raw arrays.
 
 `moved` has a vector per edge: the amount that the variable has moved to the factor. A factor holds its table combined
 with those amounts, and a variable its unary costs with them taken out. A removed value has moved `ZERO`.
