@@ -8,7 +8,7 @@ import numpy as np
 
 from ringbound.algorithms.auto.work import STEP
 from ringbound.engine.arrays import Flags, Floats, Ints, offsets, row_entries
-from ringbound.engine.clock import Clock
+from ringbound.engine.clock import Clock, OutOfTime
 from ringbound.engine.foreign import interruptible, run_highs
 from ringbound.engine.problem.part import Part
 
@@ -108,7 +108,11 @@ class Rows:
         """Presolving is done apart, since only then can the pivots be taken in slices."""
         whole, reduced = self._highs, _quiet_highs()
         whole.setOptionValue("presolve_rule_off", _DEPENDENT_EQUATIONS)
+        whole.setOptionValue("time_limit", max(clock.remaining, 0.0))
         interruptible(whole.presolve)
+        whole.setOptionValue("time_limit", math.inf)
+        if whole.getModelPresolveStatus().name == "kTimeout":  # going on without it would change the run's course
+            raise OutOfTime
         yield 1000.0 * self.size
         if (state := whole.getModelPresolveStatus().name) in ("kReduced", "kReducedToEmpty"):
             reduced.passModel(whole.getPresolvedLp())
