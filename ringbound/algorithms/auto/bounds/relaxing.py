@@ -93,7 +93,7 @@ class _Split:
             self._follow()
 
     def _is_exact(self) -> bool:
-        return total_cost(self._net, self.best) <= self.cost + 1e-9 * abs(self.cost)
+        return total_cost(self._net, self.best) <= self.cost + 1e-9 * abs(self.cost) < math.inf
 
     def _follow(self) -> None:
         """The tables' totals may lie between the problem's, and need only come near enough to be rounded up."""
