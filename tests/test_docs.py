@@ -79,8 +79,14 @@ def test_the_links_lead_somewhere(page):
             )
 
 
-def test_the_readme_lists_every_page_and_the_overview_every_algorithm():
-    assert all(page.relative_to(ROOT).as_posix() in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+def test_the_index_and_the_site_list_every_page():
+    names = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]]
+    index, site = ((ROOT / file).read_text("utf-8") for file in ("docs/index.md", "zensical.toml"))
+    assert [name for name in names if f"]({name})" not in index] == ["index.md"]
+    assert [name for name in names if f'"{name}"' not in site] == []
+
+
+def test_the_overview_lists_every_algorithm():
     overview = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
     assert [name for name in registry.algorithms() if f"`{name}`" not in overview] == []
 
