@@ -41,11 +41,18 @@ def plan_buckets(
     size: Ints, table_start: Ints, scopes: Sequence[Sequence[int]], buckets: Sequence[Bucket], fixed: Ints | None = None
 ) -> Buckets:
     """The arrays for these buckets, over tables with these starts and scopes. By default no variable is fixed."""
-    inputs, dropped, outputs = ([bucket[field] for bucket in buckets] for field in range(3))
     fixed = np.full(len(size), -1) if fixed is None else fixed
-    return Buckets(
-        size, fixed, table_start, *_flat(scopes), *_flat(inputs), *_flat(dropped), np.array(outputs, np.int64)
-    )
+    return Buckets(size, fixed, table_start, *_flat(scopes), *_columns(buckets))
+
+
+def with_buckets(plan: Buckets, buckets: Sequence[Bucket]) -> Buckets:
+    """Other buckets over the same tables, in time that does not grow with the number of tables."""
+    return Buckets(plan.size, plan.fixed, plan.table_start, plan.scope_start, plan.scopes, *_columns(buckets))
+
+
+def _columns(buckets: Sequence[Bucket]) -> tuple[Ints, Ints, Ints, Ints, Ints]:
+    inputs, dropped, outputs = ([bucket[field] for bucket in buckets] for field in range(3))
+    return *_flat(inputs), *_flat(dropped), np.array(outputs, np.int64)
 
 
 def _flat(rows: Sequence[Any]) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringbound.algorithms.auto.presolve.reduction import spelt_out
-from ringbound.engine.algebra.buckets import Buckets, decode_buckets
+from ringbound.engine.algebra.buckets import Bucket, Buckets, decode_buckets, plan_buckets, with_buckets
 from ringbound.engine.algebra.elimination import run_buckets
 from ringbound.engine.arrays import Floats, Ints, offsets
 from ringbound.engine.factors.holdings import refresh_holdings
@@ -22,8 +22,6 @@ from ringbound.engine.problem.bounds import Bound
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import TREE, VARIABLE, Move, Proof, Region, Step
 from ringbound.semiring import MIN_SUM
-
-_Row = tuple[list[int], list[int], int]  # a bucket's inputs, dropped variables and output
 
 
 class Mini(NamedTuple):
@@ -83,7 +81,8 @@ class MiniBuckets:
         given = np.concatenate([spelt_out(net, net.tables, net.moved)[0], net.held])
         pool = np.full(self.starts[-1], np.inf)
         pool[: len(given)] = given
-        plan, amounts, waiting = self._plan(), dict[int, Floats](), list[_Row]()
+        plan = plan_buckets(self.part.graph.size, self.starts, self.scopes, [])
+        amounts, waiting = dict[int, Floats](), list[Bucket]()
         for variable, minis in self.buckets.items():
             if shifts := [mini.shift for mini in minis if mini.shift is not None]:
                 waiting += [(m.inputs, self.scopes[m.message], shift) for m, shift in zip(minis, shifts, strict=True)]
@@ -102,21 +101,14 @@ class MiniBuckets:
         # A variable chooses its value by all its mini-buckets together.
         whole = [([t for mini in minis for t in mini.inputs], [v], 0) for v, minis in self.buckets.items()]
         assignment = np.zeros(len(net.graph.size), np.int64)
-        decode_buckets(_with_rows(plan, whole), pool, assignment)
+        decode_buckets(with_buckets(plan, whole), pool, assignment)
         return replace(bound, extra_terms=bound.extra_terms + len(self.scopes)), assignment, pool
 
-    def _plan(self) -> Buckets:
-        """With the tables, but no buckets yet."""
-        size, none = self.part.graph.size, np.zeros(0, np.int64)
-        scopes = np.array([variable for scope in self.scopes for variable in scope], np.int64)
-        scope_start = offsets([len(scope) for scope in self.scopes])
-        return Buckets(size, np.full(len(size), -1), self.starts, scope_start, scopes, none, none, none, none, none)
-
-    def _eliminate(self, plan: Buckets, rows: list[_Row], pool: Floats, net: Network) -> None:
+    def _eliminate(self, plan: Buckets, rows: list[Bucket], pool: Floats, net: Network) -> None:
         entries = [
-            (self.starts[t + 1] - self.starts[t]) * plan.size[dropped].prod(dtype=float) for _, dropped, t in rows
+            (self.starts[t + 1] - self.starts[t]) * plan.size[list(dropped)].prod(dtype=float) for _, dropped, t in rows
         ]
-        run_buckets(_with_rows(plan, rows), pool, np.array(entries), MIN_SUM, net.clock)
+        run_buckets(with_buckets(plan, rows), pool, np.array(entries), MIN_SUM, net.clock)
 
     def clusters(self) -> dict[int, Region]:
         """Each mini-bucket's region in a proof, by the number of its message."""
@@ -153,14 +145,3 @@ def _matched(marginals: list[Floats]) -> Floats:
     for marginal, amount in zip(marginals, amounts, strict=True):
         marginal[:] = np.where(allowed, -amount, np.inf)
     return amounts
-
-
-def _with_rows(plan: Buckets, rows: list[_Row]) -> Buckets:
-    inputs, dropped, outputs = zip(*rows, strict=True)
-    return plan._replace(
-        input_start=offsets([len(tables) for tables in inputs]),
-        inputs=np.array([table for tables in inputs for table in tables], np.int64),
-        dropped_start=offsets([len(variables) for variables in dropped]),
-        dropped=np.array([variable for variables in dropped for variable in variables], np.int64),
-        output=np.array(outputs),
-    )
