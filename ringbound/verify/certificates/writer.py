@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -147,9 +148,19 @@ def _remarks(result: Result, verdict: Verdict, costs: ExactCosts, cause: str | N
         )
     elif _is_weaker(verdict, result):
         cause = cause or result.unproved or _shortfall(result, verdict, costs)
-        digits = 17 if f"{verdict.bound:.15g}" == f"{result.bound or 0:.15g}" else 15
-        reported = "infeasibility" if result.bound is None else f"the reported {result.bound:.{digits}g}"
-        yield f"the certificate proves the bound {verdict.bound:.{digits}g}, not {reported}: {cause}"
+        exact, sense = verdict.exact_bound or Decimal(verdict.bound or 0), result.sense
+        proven, reported = _outwards(exact, sense, 15), "infeasibility"
+        if result.bound is not None:
+            claimed = Decimal(repr(float(result.bound)))
+            digits = 17 if proven == _outwards(claimed, sense, 15) else 15
+            proven, reported = _outwards(exact, sense, digits), f"the reported {_outwards(claimed, sense, digits)}"
+        yield f"the certificate proves the bound {proven}, not {reported}: {cause}"
+
+
+def _outwards(bound: Decimal, sense: str, digits: int) -> str:
+    """A bound to so many digits, rounded so that it stays true."""
+    short = Context(digits, ROUND_FLOOR if sense == "min" else ROUND_CEILING).normalize(bound)
+    return f"{short:f}" if -5 < short.adjusted() < digits else f"{short:e}"
 
 
 def _shortfall(result: Result, verdict: Verdict, costs: ExactCosts) -> str:

@@ -125,3 +125,11 @@ def test_huge_and_tiny_costs_are_named_as_the_cause(monkeypatch):
         monkeypatch.setattr(f"ringbound.verify.certificates.{module}.MAX_CLUSTER_ENTRIES", 100)
     assert not certify(solve(scaled(1), "gdl", certify=True)).remarks
     assert "exact numbers so long" in certify(solve(scaled(1e140), "gdl", certify=True)).remarks[0]
+
+
+@pytest.mark.parametrize(("sense", "shown"), [("min", "0.666666666666666"), ("max", "-0.666666666666666")])
+def test_a_remark_rounds_the_proved_bound_to_the_safe_side(sense, shown, tmp_path):
+    sign = 1 if sense == "min" else -1
+    problem = Problem.from_tables([2], [([0], sign * np.array([2 / 3, 1]))], sense=sense)
+    claimed = replace(solve(problem, "gdl", certify=True), bound=sign * 1.0, value=None, positions=None)
+    assert f"proves the bound {shown}, not" in write_certificate(claimed, tmp_path / "c.json").remarks[0]
