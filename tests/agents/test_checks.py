@@ -14,6 +14,7 @@ from ringbound.algorithms.registry import algorithms
 from ringbound.algorithms.search.searcher import Searcher
 from ringbound.engine.clock import Clock
 from ringbound.engine.jit.kernel import Kernel
+from ringbound.engine.patterns.anytime import Anytime
 from ringbound.engine.runtime import Progress, Settings
 
 WATCHED = ["fglp", "msd", "trw-s", "qr", "qr+", "weak-ibms", "max-sum-advp", "eu-dac", "dacsa", "deqed-a", "deqed-m"]
@@ -24,6 +25,10 @@ BY_HAND = {
     "max-sum": 9 + 1,
     "mplp": 9 + 2 * 9 + 1 + 9,  # the sweep, each variable's belief, the price, the bound
     "mplp++": 9 + 2 * 9 + 1 + 9,
+    "smooth-mplp": 9 + 2 * 9 + 1 + 9,
+    "ad3": 9 + 2 * 9 + 1 + 9,
+    "qr-tree": 2 * 9 + 9 + 9 + 3 + 1,  # a marginal for each variable, and then as bms
+    "rings": 9 + 9 + 3 + 1,  # a copy of the table at the values that are left, two eliminations, the price
     "bms": 9 + 9 + 3 + 1,  # the pass up, the root's choice, the child's, the price
     "ibms": 2 * (9 + 9 + 3 + 1),
     "dpop": 9 + 3 + 3 + 3,  # two cliques, and a choice in each
@@ -77,6 +82,8 @@ def test_one_agent_counts_what_it_reads(name, monkeypatch):
     monkeypatch.setattr(runtime, "split", lambda *a: (replace(p, tables=p.tables.view(Watched)) for p in split(*a)))
     # Pricing counts every factor, although it remembers the entries that have not changed.
     monkeypatch.setattr("ringbound.engine.patterns.totals.assignment_cost", Kernel(read_all))
+    follow = Anytime.follow
+    monkeypatch.setattr(Anytime, "follow", lambda self, steps: follow(self, priced_though_unchanged(steps)))
     Watched.reads = 0
     parameters = {"grouped": False} if "deqed" in name else {}
     result = solve(DENSE, name, parameters=parameters, iterations=3, runtime="agents")
@@ -164,3 +171,12 @@ def read_all(graph, tables, unary, owned, previous, entries, stale, values):
     scopes = np.split(graph.edge_variable, graph.scope_start[1:-1])
     places = (np.ravel_multi_index(values[scope], graph.size[scope]) for scope in scopes)
     return math.fsum(tables[start + place] for start, place in zip(graph.table_start, places, strict=True)), 0.0
+
+
+def priced_though_unchanged(steps):
+    """A search remembers the price of a step that changes nothing, and that counts as reading every factor."""
+    before = None
+    for values, going_on in steps:
+        Watched.reads += DENSE.factor_count * np.array_equal(values, before)
+        before = values.copy()
+        yield values, going_on

@@ -38,7 +38,7 @@ def dense(seed):
 def wide(monkeypatch):
     """Treat every tree as one whose cliques are too large to go through."""
     measured = planning.measured
-    monkeypatch.setattr(planning, "merged", lambda net, jointree: jointree)
+    monkeypatch.setattr(planning, "compacted", lambda net, jointree, kind: jointree)
     monkeypatch.setattr(planning, "measured", lambda *arguments: measured(*arguments[:4], narrow=False))
 
 
