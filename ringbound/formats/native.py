@@ -20,6 +20,7 @@ from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.layers import Layers
 from ringbound.engine.arrays import Array, offsets
 from ringbound.engine.problem import Problem
+from ringbound.engine.python_syntax import PARSING
 from ringbound.errors import UsageError
 from ringbound.formats.compact import entries_of
 from ringbound.formats.reading import Reading
@@ -156,7 +157,8 @@ def _array(archive: zipfile.ZipFile, key: str, kind: str) -> Array:
     with archive.open(f"{key}.npy") as member:
         if np.lib.format.read_magic(member) != (1, 0):
             raise ValueError(f"{key} has an unknown layout")
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        with PARSING:
+            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
         if dtype.str[1:] != kind or len(shape) != 1:
             raise ValueError(f"{key} must be a flat array of type {np.dtype(kind)}")
         array = np.frombuffer(member.read(archive.getinfo(f"{key}.npy").file_size), dtype)

@@ -26,6 +26,7 @@ from ringbound.engine.problem.bounds import ProblemFigures, Rounding, RoundingFi
 from ringbound.engine.problem.definition import Sense, in_units, require_problem
 from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.units import Units
+from ringbound.engine.python_syntax import PARSING
 from ringbound.errors import InputError, UsageError
 
 FORMAT, VERSION = "ringbound parts", 1
@@ -116,7 +117,8 @@ class StoredPart:
         try:
             if _digest_of_files(self.folder) != self.digest:
                 raise InputError(str(self.folder), None, "this part is damaged, or belongs to another partition")
-            arrays = {name: read_only(np.load(self.folder / f"{name}.npy")) for name in _ARRAYS}
+            with PARSING:
+                arrays = {name: read_only(np.load(self.folder / f"{name}.npy")) for name in _ARRAYS}
         except OSError as error:
             raise InputError(str(error.filename), None, f"a worker cannot read it: {error.strerror}") from None
         piece = Problem(*(arrays.pop(name) for name in ("sizes", *_TABLES)), sense=self.sense)
@@ -143,7 +145,8 @@ class StoredPart:
 
     def _mapped(self, name: str) -> Array:
         """Mapped anew each time, so that the pages that were read are let go."""
-        return np.asarray(np.load(self.folder / f"{name}.npy", mmap_mode="r"))
+        with PARSING:
+            return np.asarray(np.load(self.folder / f"{name}.npy", mmap_mode="r"))
 
 
 class Parts(Problem):

@@ -17,6 +17,7 @@ from ringbound.algorithms.registry import Algorithm, find_algorithm
 from ringbound.engine.driver import Limits
 from ringbound.engine.network import Network
 from ringbound.engine.problem import Problem
+from ringbound.engine.python_syntax import PARSING
 from ringbound.engine.rules.definition import Formula, Rule
 from ringbound.errors import UsageError, look_up
 
@@ -81,7 +82,7 @@ def _words(value: Any) -> str:
 def _source(function: Any) -> str:
     """A digest of a function's source, and the formulas that it wraps."""
     words = ""
-    with contextlib.suppress(OSError, TypeError):
+    with PARSING, contextlib.suppress(OSError, TypeError):
         words = f" (source {digest(inspect.getsource(function).encode()).hex()[:12]})"
     wrapped = inspect.getclosurevars(function).nonlocals.values() if inspect.isfunction(function) else ()
     return words + "".join(f" of {_words(inner)}" for inner in wrapped if isinstance(inner, Formula))

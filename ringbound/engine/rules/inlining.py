@@ -10,6 +10,7 @@ from typing import Any
 
 from ringbound.engine.jit import primitives
 from ringbound.engine.jit.kernel import Kernel
+from ringbound.engine.python_syntax import parse_expression, parse_statements
 from ringbound.semiring import MIN_SUM
 
 _WRITTEN_OUT = {
@@ -34,7 +35,7 @@ class RuleKernel(Kernel):
 
 def _inlined(source: str) -> Any:
     """The function `traced` of the source, or None if it does anything else than add, multiply and compare."""
-    nodes = list(ast.walk(tree := ast.parse(source)))
+    nodes = list(ast.walk(tree := parse_statements(source)))
     called = {ast.unparse(node.func) for node in nodes if isinstance(node, ast.Call)}
     raising = any(isinstance(node, ast.Div | ast.FloorDiv | ast.Mod | ast.Pow) for node in nodes)
     if raising or called - _KEPT - _WRITTEN_OUT.keys():
@@ -53,4 +54,4 @@ class _CallInliner(ast.NodeTransformer):
         if (template := _WRITTEN_OUT.get(ast.unparse(node.func))) is None:
             return node
         arguments = (f"({ast.unparse(argument)})" for argument in node.args)
-        return ast.parse(template.format(*arguments, a=next(self._names), b=next(self._names)), mode="eval").body
+        return parse_expression(template.format(*arguments, a=next(self._names), b=next(self._names)))

@@ -3,9 +3,9 @@
 import ast
 import re
 import textwrap
-import warnings
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
+from ringbound.engine.python_syntax import parse_expression, parse_statements
 from ringbound.errors import UsageError
 from ringbound.formats.limits import SizeLimits
 
@@ -20,12 +20,11 @@ def parse(text: str, limits: SizeLimits) -> Body:
     if not text.strip():
         raise UsageError("the function is empty")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            if re.search(r"\breturn\b", text):
-                module = ast.parse(textwrap.dedent(text))
-                if any(isinstance(node, ast.Return) for node in ast.walk(module)):
-                    return module.body
-            return [ast.Return(ast.parse(f"({text}\n)", mode="eval").body)]
+        if re.search(r"\breturn\b", text):
+            module = parse_statements(textwrap.dedent(text))
+            if any(isinstance(node, ast.Return) for node in ast.walk(module)):
+                return module.body
+        return [ast.Return(parse_expression(f"({text}\n)"))]
     except SyntaxError as error:
         raise UsageError(f"this is neither an expression nor a function body with `return`: {error.msg}") from None
     except (ValueError, MemoryError) as error:

@@ -3,13 +3,13 @@
 import ast
 import operator
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import sympy
 
 from ringbound.engine.display import plain
+from ringbound.engine.python_syntax import parse_expression
 from ringbound.engine.rules.definition import Rule
 from ringbound.errors import UsageError, unknown_name
 from ringbound.studies.entrants import Entrant, entrant
@@ -93,8 +93,7 @@ class _ClaimReader:
         if stray := re.search(r"[^A-Za-z0-9_ .+*/()<>=-]|(?<![<>=])=(?!=)", masked):
             raise self.error(stray.start(), f"{stray[0]!r} cannot stand here; comparisons are <=, >=, <, > and ==")
         try:
-            with warnings.catch_warnings(action="ignore"):
-                tree = ast.parse(masked, mode="eval").body
+            tree = parse_expression(masked)
         except SyntaxError as error:
             if not error.offset or error.offset > len(masked):
                 raise self.error(len(masked), "it ends too soon") from None
