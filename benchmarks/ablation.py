@@ -61,14 +61,14 @@ def main():
             continue
         run(problem, 0.5)  # loads the kernels
         full, active = run(problem, options.seconds)
-        print(f"{label:26}{'all':28}{full}", flush=True)
+        print(f"{label:26}{'all':34}{full}", flush=True)
         for name in sorted(active & changes.keys()):
             fewer, _ = run(problem, options.seconds, name)
             order = place(fewer, full)
             if order != "level" or fewer.value != full.value:
                 is_worse = order == "behind" or (order == "level" and fewer.value > full.value)
                 changes[name]["worse" if is_worse else "better"].append(label)
-                print(f"{'':26}{'without ' + name:28}{fewer}", flush=True)
+                print(f"{'':26}{'without ' + name:34}{fewer}", flush=True)
     for name, labels in changes.items():
         print(f"without {name}: worse on {labels['worse']}, better on {labels['better']}")
 

@@ -15,11 +15,7 @@ from ringbound.algorithms.auto.bounds.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
 from ringbound.algorithms.auto.improve.annealing import annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
-from ringbound.algorithms.auto.improve.neighbourhoods import (
-    eliminated_neighbourhoods,
-    linear_neighbourhoods,
-    searched_neighbourhoods,
-)
+from ringbound.algorithms.auto.improve.neighbourhoods import searched_neighbourhoods
 from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.improve.weighting import weighted_annealing
 from ringbound.algorithms.auto.search.and_or.dolls import russian_dolls
@@ -46,11 +42,9 @@ METHODS = (
     Method(permutation_ascent, for_bound=True, priority=0.5, wait=_LATE),
     Method(guided_search, for_bound=True, priority=0.5),
     Method(russian_dolls, for_bound=True, priority=0.5, wait=_LATE),
-    Method(linear_neighbourhoods, for_bound=False, priority=0.2, takes=Takes.BOTH),
     Method(annealing, for_bound=False, priority=0.2),
     Method(weighted_annealing, for_bound=False, priority=0.3, wait=_LATE),
     Method(weighted_annealing, for_bound=False, priority=1, takes=Takes.DIAGRAMS),
-    Method(eliminated_neighbourhoods, for_bound=False, priority=0.08),
     Method(best_first_search, for_bound=False, priority=0.1),
     Method(compound_moves, for_bound=False, priority=0.3, wait=_LATE),
     Method(searched_neighbourhoods, for_bound=False, priority=0.15, wait=_LATE),

@@ -40,11 +40,10 @@ def sweep_effort(entries: float, amounts: float, uniform: int) -> float:
 
 
 class LinearRoot(NamedTuple):
-    """A linear program's bound; by value how much it would raise that, and its share; and the amounts on all edges."""
+    """A linear program's bound; by how much each value would raise that; and its amounts, if all edges have some."""
 
     bound: Bound
     excess: Floats
-    weights: Floats
     amounts: Floats | None
 
 

@@ -17,7 +17,7 @@ from ringbound.algorithms.auto.bounds.fglp import fglp_sweeps
 from ringbound.algorithms.auto.bounds.tightening import own_triangles
 from ringbound.algorithms.auto.improve.annealing import Annealer, annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
-from ringbound.algorithms.auto.improve.neighbourhoods import eliminated_neighbourhoods, searched_neighbourhoods
+from ringbound.algorithms.auto.improve.neighbourhoods import searched_neighbourhoods
 from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.presolve.dominance import without_dominated_values
@@ -313,7 +313,7 @@ def test_branch_and_bound_halves_large_domains(seed):
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize(
     ("method", "steps"),
-    [(annealing, 100), (compound_moves, 3), (eliminated_neighbourhoods, 4), (searched_neighbourhoods, 40)],
+    [(annealing, 100), (compound_moves, 3), (searched_neighbourhoods, 40)],
 )
 def test_each_method_for_the_value_finds_the_optimum_of_a_small_problem(method, steps, seed):
     problem = tangled(seed)

@@ -168,8 +168,7 @@ class _Master:
         held, excess = self._held(), excesses(self.net)[0]
         for block, values in zip(self._blocks, self._values, strict=True):
             excess[values] = _ways(block.layers, held[values])[2]
-        weights = np.zeros(len(excess)) if self.program.weights is None else self.program.weights
-        return LinearRoot(bound, excess, weights, None)
+        return LinearRoot(bound, excess, None)
 
 
 def _ways(layers: Layers, costs: Floats) -> tuple[Floats, Floats, Floats]:

@@ -41,7 +41,7 @@ def weighted_annealing(stage: Stage) -> Task:
     for run in itertools.count():
         # Each temperature in turn, and in between the one that last did best.
         kind = run // 2 % len(reached) if run % 2 else int(np.argmin(reached))
-        priority = 0.3 if stage.standing.cost < math.inf else 2
+        priority = (0.6 if stage.part.diagrams else 0.3) if stage.standing.cost < math.inf else 2
         yield Work(1, priority=priority)
         reached[kind] = yield from weighting.cool(stage.standing.assignment, _HOTTEST[kind], int(50 * 1.25**run))
 

@@ -59,9 +59,8 @@ def linear_search(stage: Stage) -> Task:
         priority = _ROOT_PRIORITY / (1 + (spent / patience) ** 2) / (16 if _trails(stage) else 1)
         yield work._replace(amounts=node.net.moved.copy() if offers else None, priority=priority)
     if node.values_left(node.alive).all():
-        weights = np.zeros(len(node.alive)) if node.weights is None else node.weights
         amounts = node.net.moved.copy() if part is stage.part else None
-        yield Work(node.pass_effort, root=(root := LinearRoot(node.bound(), node.excess(), weights, amounts)))
+        yield Work(node.pass_effort, root=(root := LinearRoot(node.bound(), node.excess(), amounts)))
     # Where nothing is forbidden, the search with EDAC has far cheaper nodes, and as good ones.
     for work in tree.dives() if part.diagrams or stage.forbids else ():
         priority = forecast.priority(work.effort, work.bound.cost if work.bound else -math.inf)
