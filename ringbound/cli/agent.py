@@ -84,7 +84,7 @@ def command(
         remark(f"note: {folder}: {note}")
     if files:
         _stay_live(member, files, chosen, options, as_json)
-    with compiling_if_large(member.folder.problem):
+    with compiling_if_large(member.folder):
         for _ in range(runs) if runs else itertools.count():
             try:
                 result = member.solve(chosen, cycles=cycles, certify=bool(certificate), **options)

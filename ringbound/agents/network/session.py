@@ -20,11 +20,11 @@ from ringbound.agents.transport.messaging import Planning
 from ringbound.agents.transport.wire import decode, encode
 from ringbound.engine.clock import OutOfTime
 from ringbound.engine.patterns.received import Malformed
-from ringbound.engine.problem import Problem
 from ringbound.engine.runtime import RunFailed
 from ringbound.errors import ShapeError, UsageError
 
 _SMALL_PART = 4000  # entries; kernels on fewer run as plain Python in any case, unless they take long
+_FEW_VARIABLES = 11  # with more, an agent works more than it waits, and `rings` has it run compiled searches anyway
 
 
 class Contradiction(RunFailed):
@@ -229,9 +229,10 @@ class Session:
 
 
 @contextlib.contextmanager
-def compiling_if_large(problem: Problem) -> Iterator[None]:
+def compiling_if_large(folder: Folder) -> Iterator[None]:
     """For a process that is one agent. Compiled code would double its memory, and a small part mostly waits anyway."""
-    if problem.entries.size > _SMALL_PART or "RINGBOUND_COMPILE" in os.environ:
+    is_large = folder.problem.entries.size > _SMALL_PART or len(folder.local.own_variables) > _FEW_VARIABLES
+    if is_large or "RINGBOUND_COMPILE" in os.environ:
         yield
         return
     os.environ["RINGBOUND_COMPILE"] = "never"

@@ -63,7 +63,7 @@ def main() -> None:
             report(progress)
 
     session = Session(folder, planning, timeout, math.inf)
-    with compiling_if_large(folder.problem), contextlib.suppress(BrokenPipeError):
+    with compiling_if_large(folder), contextlib.suppress(BrokenPipeError):
         try:
             reason = session.run(work)
         except UsageError as error:  # as when its port has been taken

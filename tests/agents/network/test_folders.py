@@ -14,7 +14,9 @@ from teams import folders, members, one_answer, outcome, shared_out, solve_all, 
 from ringbound import InputError, Member, Model, Problem, UsageError, load, solve, wide
 from ringbound.agents.network import storage
 from ringbound.agents.network.addresses import Address, free_addresses
+from ringbound.agents.network.session import compiling_if_large
 from ringbound.agents.network.storage import read_folder
+from ringbound.engine.jit.kernel import may_compile
 from ringbound.engine.rules.loading import load_rule
 from ringbound.studies import generators
 
@@ -226,3 +228,12 @@ def test_rings_solves_again_from_its_amounts(tmp_path, monkeypatch):
     team, optimum = members(problem, tmp_path), solve(problem, "gdl").value
     cold, warm = (solve_all(team, "rings", iterations=1)[0] for _ in range(2))
     assert cold.bound < warm.bound <= optimum <= warm.value <= cold.value
+
+
+def test_only_an_agent_with_few_variables_goes_without_compiled_code(tmp_path, monkeypatch):
+    monkeypatch.delenv("RINGBOUND_COMPILE", raising=False)
+    chain = Problem.from_tables([2] * 23, [((v, v + 1), np.eye(2)) for v in range(22)])
+    few, many = folders(replace(chain, agents=("a", "b"), owners=np.repeat([0, 1], [11, 12])), tmp_path)
+    for path, compiles in ((few, False), (many, True)):
+        with compiling_if_large(read_folder(path)):
+            assert may_compile() == compiles
