@@ -1,5 +1,7 @@
 """Every example in the manual runs and prints what its page shows, and every link leads somewhere."""
 
+import ast
+import importlib
 import re
 import runpy
 from pathlib import Path
@@ -89,6 +91,23 @@ def test_the_index_and_the_site_list_every_page():
 def test_the_overview_lists_every_algorithm():
     overview = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
     assert [name for name in registry.algorithms() if f"`{name}`" not in overview] == []
+
+
+def test_the_api_page_lists_all_that_is_exported_or_imported_in_the_manual():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    top = page[page.index("## Names in `ringbound`") : page.index("## Names in other modules")]
+    rows = [("ringbound", names) for names in re.findall(r"^\| (`.*?) \|", top, re.M)]
+    rows += re.findall(r"^\| `(ringbound\.[\w.]+)` \| (.*?) \|", page, re.M)
+    listed = {f"{module}.{name}" for module, names in rows for name in re.findall(r"`(\w+)`", names)}
+    for module, name in (each.rsplit(".", 1) for each in listed):
+        assert hasattr(importlib.import_module(module), name), f"{module}.{name}"
+
+    code = [ast.parse(text) for each in PAGES for language, text in blocks(each) if language == "python"]
+    imports = [node for tree in code for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    offered = {f"{node.module}.{name.name}" for node in imports for name in node.names}
+    for module in ("ringbound", "ringbound.wide", "ringbound.testing", "ringbound.studies.generators"):
+        offered |= {f"{module}.{name}" for name in importlib.import_module(module).__all__}
+    assert {name for name in offered if name.startswith("ringbound.")} - listed - dict(rows).keys() == set()
 
 
 def test_the_reference_is_what_the_docstrings_say():
