@@ -13,6 +13,7 @@ from ringbound.algorithms.auto.presolve.compressing import compressed
 from ringbound.algorithms.registry import algorithms
 from ringbound.engine.problem import expansion
 from ringbound.engine.problem.part import Part
+from ringbound.engine.rules import batches
 from ringbound.errors import TooLargeError
 from ringbound.studies import generators
 
@@ -78,8 +79,14 @@ def test_agents_agree_with_local(name):
 
 
 def test_agents_exchange_vectors_and_never_tables():
-    result = solve(generators.rostering(40), runtime="agents", iterations=1)
+    result = solve(generators.rostering(40), "qr+", runtime="agents", iterations=1)
     assert result.value is not None and result.metrics["largest_message"] <= 8 * 6 * 6
+
+
+def test_the_agents_default_sends_no_more_at_once_as_constraints_widen(monkeypatch):
+    monkeypatch.delattr(batches, "run_plainly")  # a diagram in plain Python at each of its hosts would take minutes
+    few, many = (solve(generators.rostering(nurses), runtime="agents", iterations=1) for nurses in (8, 24))
+    assert many.value is not None and many.metrics["largest_message"] == few.metrics["largest_message"]
 
 
 @pytest.mark.slow

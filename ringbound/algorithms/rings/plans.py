@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Generator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ringbound.algorithms.rings.fusion import GAIN, ROOT, TOLD, fuse
 from ringbound.algorithms.rings.moves import GUMBEL, Costs, move, price, reweigh
 from ringbound.algorithms.rings.schedule import Cooling, falling
 from ringbound.algorithms.rings.team import Team
-from ringbound.engine.arrays import Ints, reduce_rows, row_entries
+from ringbound.engine.arrays import Array, Ints, reduce_rows, row_entries
 from ringbound.engine.factors.holdings import refresh_holdings
 from ringbound.engine.factors.table.dense import factor_ranges
 from ringbound.engine.jit.sums import Sum
@@ -60,7 +61,9 @@ class Plans:
         """One iteration's work. The `suggestions`, and what the ascent favours at the end, join the plans."""
         cycles, fusions = STEP * len(cooling.temperatures), min(cooling.number, self.count.bit_length() - 1)
         if not cooling.number:
-            yield from self._start(cycles)
+            # Max-Sum at a diagram runs in plain Python, at each of its hosts. The ascent has decoded a plan by then.
+            first = suggestions[0] if self.team.has_diagrams else (yield from self._by_max_sum(cycles))
+            yield from self._start(first)
         else:
             cycles -= self.team.colours + 1 + (fusions * (3 * _RADIUS + 2) if cooling.end == 1 else 0)
             yield from self._anneal(cooling, max(cycles, STEP * len(cooling.temperatures) // 2))
@@ -74,17 +77,21 @@ class Plans:
         for turn in range(fusions if cooling.end == 1 else 0):
             yield from self._fuse(np.arange(self.count) ^ (1 << turn))
 
-    def _start(self, cycles: int) -> Activity:
-        """Damped Max-Sum with split factors gives all plans their values, and fills the gaps of the plan in force."""
-        part = self.net.part
-        guide = Network(replace(part, unary=self.unary), self.net.link, self.net.clock, self.net.seed)
+    def _by_max_sum(self, cycles: int) -> Generator[tuple[str, Array, Halo], None, Ints]:
+        """The values that damped Max-Sum with split factors favours."""
+        guide = Network(replace(self.net.part, unary=self.unary), self.net.link, self.net.clock, self.net.seed)
         add_preferences(guide, 1e-4)
         sweep = factor_sweep(guide, damped_messages.using(damping=0.7, split=2), AT_ONCE)
         for _ in range(cycles):
             yield "holding", guide.held, whole_halo(self.net, "variable vector")
             sweep.run(guide, heard=True)
             guide.fitted(refresh_holdings)(guide.graph, guide.unary, guide.moved, guide.held)
-        self.values[:] = _favourites(guide)[:, None]
+        return _favourites(guide)
+
+    def _start(self, first: Ints) -> Activity:
+        """All plans take these values, which also fill the gaps of the plan in force."""
+        part = self.net.part
+        self.values[:] = first[:, None]
         self.values[:, :2] = np.where(part.initial >= 0, part.initial, self.values[:, 0])[:, None]
         yield from self._share()
         self.best = self.values[:, 0].astype(np.int64)
@@ -97,11 +104,11 @@ class Plans:
             self.values[:, ::2] = self.best[:, None]
         heats = cooling.heat * self.team.scale * falling(_HOTTEST, _COOLEST, np.linspace(0, 1, self.count))
         shares, alone, cycle = np.linspace(cooling.begin, cooling.end, cycles), self._classes[0], 0
-        cooling, chances = falling(1, _COLD, shares), falling(_EAGER, _CALM, shares).tolist()
+        cooled, chances = falling(1, _COLD, shares), falling(_EAGER, _CALM, shares).tolist()
         for turn in range(1, cycles + 1):
             if cycle >= cycles:
                 break
-            self._temperatures[:] = heats * cooling[cycle]
+            self._temperatures[:] = heats * cooled[cycle]
             if turn % (_BETWEEN_FORESTS + 1):
                 everyone, seed = (alone.depth, alone.partner, self.net.part.own_variables), next(self._seeds)
                 self._move(*everyone, True, False, seed, 1.0, chances[cycle])
