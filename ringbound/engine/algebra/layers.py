@@ -12,6 +12,8 @@ from ringbound.engine.arrays import Array, Floats, Ints, offsets
 
 Layer = tuple[Ints, Array, Array]  # each value's class; and by class and state, the arcs' targets and weights
 
+_LARGEST_TOTAL = 2.0**60  # so that a walk's running totals, which it uses as indices, cannot overflow
+
 
 @dataclass(frozen=True, eq=False)
 class Layers:
@@ -106,4 +108,10 @@ class Layers:
             if entries.min() < 0 or (np.maximum.reduceat(entries, self.records[:-1, starts]) >= ends).any():
                 return "a class or a state is out of range"
         stated = self.terms.shape in ((0,), self.class_of.shape) and self.stretches.shape[1:] == (3,)
-        return None if stated and np.isfinite(self.stretches).all() else "its terms do not fit its values"
+        if not stated or not np.isfinite(self.stretches).all():
+            return "its terms do not fit its values"
+        if len(self.terms):
+            span = np.maximum.reduceat(np.abs(self.terms, dtype=float), self.records[:-1, VALUES]).sum()
+            if np.abs(totals := self.stretches[:, :2]).max(initial=span) > _LARGEST_TOTAL or (totals % 1).any():
+                return "the totals of its terms must be whole numbers up to 2^60 in size"
+        return None
