@@ -11,13 +11,13 @@ from ringbound.algorithms.auto.bounds.long_cycles import long_cycles
 from ringbound.algorithms.auto.bounds.packing import packing
 from ringbound.algorithms.auto.bounds.permutations import permutation_ascent
 from ringbound.algorithms.auto.bounds.pricing import column_generation
-from ringbound.algorithms.auto.bounds.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.bounds.semidefinite import semidefinite
 from ringbound.algorithms.auto.improve.annealing import annealing
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.neighbourhoods import searched_neighbourhoods
 from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.improve.weighting import weighted_annealing
+from ringbound.algorithms.auto.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.search.and_or.dolls import russian_dolls
 from ringbound.algorithms.auto.search.and_or.guided import guided_search
 from ringbound.algorithms.auto.search.edac.search import best_first_search

@@ -11,12 +11,12 @@ from wide_cases import KINDS, NO_THREE_ALIKE, twins
 
 from ringbound import Model, Problem, solve, wide
 from ringbound.algorithms.auto.bounds.pricing import column_generation
-from ringbound.algorithms.auto.bounds.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.improve.compound import compound_moves
 from ringbound.algorithms.auto.improve.reinforcing import reinforced_max_sum
 from ringbound.algorithms.auto.improve.weighting import weighted_annealing
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.parts import solve_part
+from ringbound.algorithms.auto.relaxing import expansion, tables_alone
 from ringbound.algorithms.auto.search.linear.clauses import clause_rows
 from ringbound.algorithms.auto.search.linear.node import LinearNode
 from ringbound.algorithms.auto.search.linear.program import LinearProgram

@@ -383,3 +383,13 @@ def test_auto_resumes_its_triangles_on_a_changed_and_renumbered_problem(seed):
     warm = solve(changed, iterations=6, initial=earlier, certify=True)
     assert solve_lp(changed).bound < warm.bound <= warm.value and certify(warm).remarks == ()
     assert solve(changed, iterations=6).bound < warm.bound
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rings"])
+def test_own_rules_are_not_compared_with_their_functions_at_each_sweep(algorithm, monkeypatch):
+    compared = []
+    monkeypatch.setattr("ringbound.engine.patterns.formulas.disagreement", lambda *given: compared.append(given[1]))
+    result = solve(
+        generators.random(40, degree=9, domain=4, seed=1), algorithm, iterations=12 if algorithm == "auto" else 2
+    )
+    assert result.iterations > 1 and compared == []

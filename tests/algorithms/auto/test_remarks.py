@@ -10,8 +10,8 @@ from oracle import optimum
 from ringbound import Model, Problem, solve, wide
 from ringbound.algorithms.auto.bounds.ascent import dual_ascent
 from ringbound.algorithms.auto.bounds.eliminating import elimination
-from ringbound.algorithms.auto.bounds.relaxing import tables_alone
 from ringbound.algorithms.auto.methods import METHODS
+from ringbound.algorithms.auto.relaxing import tables_alone
 from ringbound.algorithms.auto.search.and_or.dolls import russian_dolls
 from ringbound.algorithms.auto.search.and_or.guided import guided_search
 from ringbound.verify.certificates import certify

@@ -10,9 +10,9 @@ from auto_cases import driven, followed, network, staged
 from oracle import all_totals
 
 from ringbound import InputError, Model, Problem, check_certificate, wide, write_certificate
-from ringbound.algorithms.auto.bounds.relaxing import tables_alone
 from ringbound.algorithms.auto.methods import METHODS
 from ringbound.algorithms.auto.parts import solve_part
+from ringbound.algorithms.auto.relaxing import tables_alone
 from ringbound.testing import diagram
 from ringbound.verify.certificates.document import fingerprint
 

@@ -13,7 +13,7 @@ from ringbound.engine.arrays import Ints
 from ringbound.engine.patterns.decoding import best_held, choose_in_turn, colour_stages
 from ringbound.engine.patterns.sweep import sweep
 from ringbound.engine.patterns.totals import dual_bound
-from ringbound.engine.rules.definition import damped, rule
+from ringbound.engine.rules.definition import built_in, damped, rule
 
 _MAX_SWEEPS_PER_STEP = 8  # beside which adding up the bound costs little
 _SLOWED_DOWN = 0.25  # of the mean gain per step; from there on new clusters gain more than further sweeps
@@ -32,8 +32,8 @@ def _share_out(centre: Table, neighbours: list[Table]) -> list[Table]:
     return [marginalize(joint, onto=neighbour) / (len(neighbours) + 1) for neighbour in neighbours]
 
 
-_AT_FACTORS = rule(site="factor")(_share_out)
-_AT_CLUSTERS = damped(rule(site="cluster")(_share_out))
+_AT_FACTORS = built_in(rule(site="factor")(_share_out))
+_AT_CLUSTERS = built_in(damped(rule(site="cluster")(_share_out)))
 
 
 def dual_ascent(stage: Stage) -> Task:
