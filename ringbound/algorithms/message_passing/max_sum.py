@@ -25,7 +25,7 @@ from ringbound.engine.patterns.rounds import rounds
 from ringbound.engine.patterns.totals import total_cost
 from ringbound.engine.problem.graph import Graph, edge_size, edge_start, make_graph
 from ringbound.engine.rules.definition import Context, Formula, built_in, damped, rule
-from ringbound.engine.rules.sites import Site, View, listen
+from ringbound.engine.rules.sites import Site, View, gather_inputs
 from ringbound.engine.runtime import Progress
 from ringbound.errors import UsageError
 
@@ -140,7 +140,7 @@ def _sent(message: Formula, view: View) -> list[Any]:
 def _send_to_all(graph: Graph, site: Site, variables: Ints, unary_: Array, sent_: Array) -> None:
     g, s, unary, sent = raw(graph), raw(site), raw(unary_), raw(sent_)
     for variable in variables:
-        degree = listen(g, s, unary, variable, -1)
+        degree = gather_inputs(g, s, unary, variable, -1)
         for j in range(degree):
             edge, s.edges[j] = s.edges[j], s.edges[degree - 1]
             formula(g, s, variable, s.edges, degree - 1)

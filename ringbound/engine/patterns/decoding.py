@@ -24,7 +24,7 @@ from ringbound.engine.patterns.exchange import VisitStage, share, stages, variab
 from ringbound.engine.patterns.formulas import visiting
 from ringbound.engine.problem.graph import FROM_CHILD, Graph, size_of, value_start
 from ringbound.engine.rules.definition import Formula, built_in
-from ringbound.engine.rules.sites import OTHERS, Site, View, listen
+from ringbound.engine.rules.sites import OTHERS, Site, View, gather_inputs
 
 _NOISE = 1e-12  # a relative gain below this may be rounding, and following it could cycle
 _FORBIDDEN_VALUE = 2.0**30  # it counts as so many broken constraints
@@ -156,7 +156,7 @@ def _choose_values(graph: Graph, site: Site, variables: Ints, unary_: Array, cho
 
 def best_value(g: Graph, s: Site, unary: Array, variable: int) -> int:
     """Score each value in `s.out` and `s.broken`, and return the best."""
-    degree, size = listen(g, s, unary, variable, -1), size_of(g, variable)
+    degree, size = gather_inputs(g, s, unary, variable, -1), size_of(g, variable)
     for value in range(size):
         s.own[value], s.broken[value] = (ONE, _FORBIDDEN_VALUE) if s.own[value] == ZERO else (s.own[value], 0.0)
     formula(g, s, variable, s.edges, degree)

@@ -28,7 +28,7 @@ from ringbound.engine.problem.part import Part
 from ringbound.engine.problem.proof import TREE, Move, Proof, Step
 from ringbound.engine.rules.definition import Formula
 from ringbound.engine.rules.reference import is_movable
-from ringbound.engine.rules.sites import Site, View, listen
+from ringbound.engine.rules.sites import Site, View, gather_inputs
 
 
 class Relaxation:
@@ -125,7 +125,7 @@ def send_up(graph: Graph, site: Site, variables: Ints, unary_: Array, optima: Ar
     g, s, unary, inexact = raw(graph), raw(site), raw(unary_), 0.0
     for turn, variable in enumerate(variables):
         look_ahead(g, s.tables, s.moved, variables, turn, s.role, unary)
-        degree, size = listen(g, s, unary, variable, TO_PARENT), size_of(g, variable)
+        degree, size = gather_inputs(g, s, unary, variable, TO_PARENT), size_of(g, variable)
         formula(g, s, variable, s.edges, degree)
         parent, least = s.edges[degree], ZERO
         for value in range(size):

@@ -29,7 +29,7 @@ def visiting(
 ) -> Callable[..., Any]:
     """`kernel(graph, site, variables, ...)` with its graph and site filled in. Keywords are fields of the `Site`.
 
-    `degrees` gives the numbers of edges that variables listen to, if those are not all of their edges. Whatever
+    `degrees` gives the numbers of edges that variables receive from, if those are not all of their edges. Whatever
     the formula reads of the factors is counted as constraint checks.
     """
     graph = read.pop("graph", net.graph)

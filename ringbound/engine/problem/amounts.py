@@ -48,7 +48,7 @@ class ClusterAmounts(NamedTuple):
 
 
 class CutAmounts(NamedTuple):
-    """Cuts as `proof.Clique` has them. Each has a row of `variables`, filled up with -1, and one of their `values`."""
+    """Each `proof.CliqueCut` has a row of `variables`, filled up with -1, and one of their `values`."""
 
     variables: Ints
     values: Ints

@@ -71,7 +71,7 @@ def room_for(length: int, buffers: int) -> tuple[Array, Array, Array, Array, Arr
     return np.zeros(length), np.zeros(length, np.int64), np.zeros(length), np.zeros(length), np.zeros(buffers * length)
 
 
-def listen(g: Graph, s: Site, unary: Array, variable: int, skipped: int) -> int:
+def gather_inputs(g: Graph, s: Site, unary: Array, variable: int, skipped: int) -> int:
     """Fill in `s.own` and `s.edges`, and return the degree. An edge of the `skipped` role comes after them, or else -1.
 
     Over a cut edge the variable hears nothing, and keeps what it has moved.

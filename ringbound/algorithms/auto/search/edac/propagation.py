@@ -7,12 +7,12 @@ in all its binary factors (existential). A binary factor is dropped once one of 
 
 from ringbound.algorithms.auto.search.edac.state import (
     BOUND,
+    CHECK_SUPPORT,
     COSTS,
     CULPRIT,
     DEAD,
     DEAREST,
     DEGREE,
-    DOUBTED,
     EFFORT,
     FORBIDDEN,
     LEFT,
@@ -107,10 +107,10 @@ def settle(g: Graph, s: Search, variable: int, raised: bool) -> None:
 
 def _revise(g: Graph, s: Search, variable: int, reason: int) -> bool:
     """Restore one kind of consistency round a variable. Returns whether any cost moved."""
-    if reason == DOUBTED and _has_free_value(g, s, variable):
+    if reason == CHECK_SUPPORT and _has_free_value(g, s, variable):
         return False
     if reason == RAISED:
-        enqueue(s, variable, DOUBTED)
+        enqueue(s, variable, CHECK_SUPPORT)
     block, edges, moved = own(g, s, variable), shifted(s.edges, g.incident_start[variable]), False
     fixed = block[LEFT] == 1
     for k in range(block[DEGREE]):
@@ -118,16 +118,16 @@ def _revise(g: Graph, s: Search, variable: int, reason: int) -> bool:
         neighbour, opposite = s.links[LINK * edge + NEIGHBOUR], s.links[LINK * edge + OPPOSITE]
         s.registers[EFFORT] += 4
         if neighbour < 0:
-            changed = reason != DOUBTED and _revise_wide(g, s, edge, reason == RAISED)
+            changed = reason != CHECK_SUPPORT and _revise_wide(g, s, edge, reason == RAISED)
         elif reason == RAISED and neighbour > variable:
             changed = False
         else:
-            target = edge if reason == DOUBTED else opposite
+            target = edge if reason == CHECK_SUPPORT else opposite
             changed = _drop(g, s, edge) if fixed else find_supports(g, s, target, reason != SHRUNK)
             if changed:
                 take(g, s, target, not fixed)
         if reason == RAISED and neighbour >= 0:
-            enqueue(s, neighbour, DOUBTED)
+            enqueue(s, neighbour, CHECK_SUPPORT)
         if changed:
             moved, s.registers[CULPRIT] = True, g.edge_factor[edge]
             if s.state[BOUND] >= s.registers[LIMIT]:

@@ -28,7 +28,7 @@ _, NEIGHBOUR, OPPOSITE, ROWS, TAKEN, PLACE, STRIDE, LINK = range(8)
 LIMIT, EFFORT, EPOCH, TRAILED, QUEUED, CULPRIT, CONFLICT, LOGGED, LOG_ROOM, FIRST_LINK, POOL_END, CREDIT = range(12)
 DEPTH, BASE, BACKTRACKS, POSTPONED, REPLAY_EFFORT, REGISTERS = range(12, 18)
 # Why a variable is queued, most urgent last: a cost near it rose; one of its free values is so no more; it lost values.
-DOUBTED, RAISED, SHRUNK = range(3)
+CHECK_SUPPORT, RAISED, SHRUNK = range(3)
 
 
 class Search(NamedTuple):
