@@ -1,6 +1,7 @@
 import logging
 import shlex
 import shutil
+import signal
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,11 @@ class Outcome(NamedTuple):
     code: int
     out: str
     err: str
+
+
+def pytest_configure():
+    """A shell starts background jobs with Ctrl-C ignored, and the tests that send it would then wait for ever."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=["interpreted", "compiled"])
