@@ -73,11 +73,24 @@ def test_a_search_with_cliques_ends_at_the_optimum_and_is_certified(seeds):
         for problem in (exclusions(seed), tangled(seed, max_arity=4)):
             stage = staged(problem)
             bounds = followed(stage, linear_search(stage))
+            assert all(bound.proof for bound in bounds), seed  # any of them may be the one that ends a run
             result = judged(problem, stage.standing.assignment, bounds[-1])
             assert result.status in ("optimal", "infeasible") or not stage.forbids, seed
             judged(problem, stage.standing.assignment, bounds[len(bounds) // 2])
             with_cliques += any("members" in getattr(step, "evidence", ()) for step in bounds[-1].proof.steps())
     assert with_cliques > len(seeds) / 2
+
+
+@pytest.mark.parametrize("forced", [([1], [0, 1e6]), ([0, 1], [[0, 1e6], [0, 0]])])
+def test_a_search_is_certified_where_consistency_forces_a_large_cost(forced):
+    for seed in (0, 3, 6):
+        model = Model.from_problem(exclusions(seed))
+        pair = model.variables(["a", "b"], 2)
+        model.add(pair, [[np.inf, 0], [np.inf, np.inf]])
+        model.add([pair[k] for k in forced[0]], forced[1])
+        stage = staged(problem := model.problem())
+        bounds = followed(stage, linear_search(stage))
+        assert judged(problem, stage.standing.assignment, bounds[-1]).status == "optimal"
 
 
 def test_more_meetings_than_slots_are_refuted_at_the_root():

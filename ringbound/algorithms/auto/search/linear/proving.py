@@ -65,6 +65,8 @@ class Transcript:
         self._node, net = node, node.net
         self._part, graph, self._ceiling = net.part, net.graph, node.ceiling
         self._floor, self._room, self._first_missed = dual_bound(net).cost, 1e6 * memory, math.inf
+        # The floor rests on these removals, and the scale has room only for the gain above it.
+        self._removals, self._unary = net.removals, net.unary.copy()
         self._value_of_slot = row_entries(graph.value_start, graph.edge_variable)
         self._variable_of = row_of_entry(graph.value_start)
         self._visits, self._number_at = list[_Visit](), dict[Branch, int]()
@@ -103,7 +105,7 @@ class Transcript:
             yield from (((TREE,), step) for step in self.root.steps())
             return
         # Values whose own cost is far too high go first, before any amounts.
-        dear = np.isfinite(part.unary) & (above_minima(part.unary, graph.value_start)[0] > 2 * (bound - self._floor))
+        dear = np.isfinite(self._unary) & (above_minima(self._unary, graph.value_start)[0] > 2 * (bound - self._floor))
         needed = (self._needed(self._visits[number], bound, dear)[1:] for number in revised)
         largest = max(np.concatenate(numbers).max(initial=0) for numbers in needed)
         # As fine as leaves the checker's 60 bits room for all amounts, and for the gain.
@@ -112,6 +114,7 @@ class Transcript:
         cliques = [self._node.program.cliques[k] for k in used.tolist()] if self._node.program else []
         keys = {"lengths": np.array(list(map(len, cliques))), "members": np.concatenate(cliques)} if cliques else {}
         records = _batches(self._records(bound, revised, dear, used, scale))
+        yield from (((TREE,), step) for step in self._removals.steps())
         yield (TREE,), argument("branching", part, scale, keys, records)
 
     def _needed(self, visit: _Visit, bound: float, dear: Flags) -> tuple[Ints, Floats, Floats]:

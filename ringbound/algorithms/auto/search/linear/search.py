@@ -152,7 +152,7 @@ class LinearTree:
         if node.weights is not None or not node.program:
             yield self._priced(node.assignment())
         for bound in self._tightened(bound, _ROOT_SWEEPS, 0.1 * _WORTH_A_SWEEP):  # noqa: B020
-            yield Work(3 * node.pass_effort, bound=bound)
+            yield Work(3 * node.pass_effort, bound=None if self._transcript and not bound.proof else bound)
         least = self._safe(bound)
         if self._transcript and bound.proof:
             self._transcript.root = bound.proof
