@@ -20,6 +20,8 @@ from ringbound.algorithms import registry
 # Each pattern's group stays, and the rest of its match is passed over.
 VARYING = [
     r"(?m)^(run .*, )[\d,.]+(?= s, )",  # how long a run took
+    r"(?m)^(\d\. .* \+- .*\S) +[\d.]+$",  # the times in a ranking of algorithms
+    r"(?m)^()\d+\.\d+-[0-9a-f]{8}(?=  )",  # the version of a live team's plan
     r"(listens on 127\.0\.0\.1:)\d+",  # a free port
     r"(?m)^(run +qr\+.*\nmetrics +messages )\d+, bytes \d+$",  # what a real agent had sent when its team stopped
 ]

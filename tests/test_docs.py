@@ -20,6 +20,7 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relativ
 LONG_RACE = "20 problems random:70"
 NOT_COMPARED = {
     "comparing.md": [LONG_RACE],  # compared by a slow test below
+    "live.md": ["2.0-", "agent cafe has left"],  # after the reader has edited a file, or stopped an agent
     "running.md": ["$ timeout 5 ", "T(W) = "],  # a run cut short on the reader's own file; a formula
 }
 

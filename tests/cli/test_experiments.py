@@ -53,7 +53,8 @@ def test_the_manuals_experiment_prints_what_the_manual_shows(ringbound):
         """Without the gap and the time, which depend on the machine's speed."""
         return [row[:5] + row[6:9] for row in map(str.split, re.findall(r"^\d\. .*", table, re.M))]
 
-    command, shown = re.findall(r"^```text\n(.*?)^```", MANUAL.read_text("utf-8"), re.M | re.S)[:2]
+    blocks = re.findall(r"^```text\n(.*?)^```", MANUAL.read_text("utf-8"), re.M | re.S)
+    command, shown = (block for block in blocks if "random:70" in block)
     outcome = ringbound(command.replace("\\\n", " ").removeprefix("ringbound "))
     assert outcome.code == 0 and len(steady(shown)) == 6 and steady(outcome.out) == steady(shown), outcome.out
 
