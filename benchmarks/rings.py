@@ -55,7 +55,7 @@ def at_equal_messages(problem, ours, seconds):
         trial = solve(problem, name, iterations=10, **options)
         runs[name] = solve(problem, name, iterations=max(15 * budget // trial.metrics["messages"], 1), **options)
     for name, run in runs.items():
-        short = f"  (out of time at {run.metrics['messages']:,})" if run.stopped == "time limit" else ""
+        short = f"  (stopped at {run.metrics['messages']:,})" if run.metrics["messages"] < budget else ""
         print(
             f"    {name:8} at a tenth of the messages {within(run, budget / 10)}, at all {within(run, budget)}{short}"
         )
