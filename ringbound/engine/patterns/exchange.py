@@ -67,8 +67,8 @@ class Bundle:
                 if shares:
                     moves.append((which, np.concatenate([positions for _, positions in shares]), slice(begin, end)))
         self._buffer = np.zeros(end)
-        self._halo = Halo(*([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places))
-        self._halo.bundled = halos
+        outgoing, incoming = ([(host, np.concatenate(some)) for host, some in sorted(p.items())] for p in places)
+        self._halo = Halo(outgoing, incoming, bundled=halos)
 
     def exchange(self, net: Network, kind: str, *arrays: Array) -> None:
         for exchange in self.cycle(kind, *arrays):
