@@ -48,7 +48,7 @@ class Halo:
     @cached_property
     def halves(self) -> tuple["Halo", "Halo"]:
         """An exchange along the first only sends, and one along the second only waits."""
-        return Halo(self.outgoing, []), Halo([], self.incoming)
+        return Halo(self.outgoing, [], self.layout, self.bundled), Halo([], self.incoming)
 
     @cached_property
     def reversed(self) -> "Halo":

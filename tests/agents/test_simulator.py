@@ -257,3 +257,10 @@ def test_the_log_names_variables_and_constraints(tmp_path):
         ("v", 3),
     ]
     assert last("dpop", "table")["about"][0]["variable"] in "uvw"
+
+
+def test_the_log_names_what_activities_exchange_side_by_side(tmp_path):
+    clique = Problem.from_tables([8] * 7, [((a, b), np.eye(8)) for a in range(7) for b in range(a)])
+    solve(clique, "rings", iterations=1, runtime=Simulator(log=tmp_path / "log"))
+    held = [line for line in map(json.loads, (tmp_path / "log").read_text().splitlines()) if line["kind"] == "holding"]
+    assert held and all(line["about"] == [{"variable": line["from"], "entries": [0, 8]}] for line in held)
