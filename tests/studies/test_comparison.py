@@ -79,7 +79,7 @@ def test_a_time_limit_brings_one_unrecorded_compiled_run_first(monkeypatch):
 
     monkeypatch.delenv("RINGBOUND_COMPILE", raising=False)
     monkeypatch.setattr(runs, "solve", noting(lambda *_, **__: None))
-    monkeypatch.setattr(runs, "start", noting(runs.start))
+    monkeypatch.setattr(runs, "begin", noting(runs.begin))
     assert len(compare(PROBLEM, ["gdl"], seeds=[0, 1], time_limit=60).runs) == 2
     assert calls == ["always", None, None]
 

@@ -27,8 +27,8 @@ def file(tmp_path):
 
 @pytest.fixture
 def started(monkeypatch):
-    calls, real = [], runs.start
-    monkeypatch.setattr(runs, "start", lambda *given, **options: calls.append(given[1]) or real(*given, **options))
+    calls, real = [], runs.begin
+    monkeypatch.setattr(runs, "begin", lambda *given, **options: calls.append(given[1]) or real(*given, **options))
     return calls
 
 
