@@ -1,20 +1,19 @@
 """The maximum spanning forest of the factor graph, by merging fragments along their best edges (Boruvka's method).
 
-A node is a variable, or a factor at the host of its first variable. A *subtree* is a connected stretch of a fragment on
-one host, which needs no messages inside.
+A factor's best edge is always kept, and all its hosts know which that is. So the factor counts as a part of that edge's
+variable, its *anchor*, and its other edges join their variables to the anchor. A *subtree* is a connected stretch of a
+fragment on one host, which needs no messages inside.
 """
 
-import bisect
+import itertools
 import math
-import operator
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ringbound.agents.protocols.wave import edge_names, run_wave
-from ringbound.agents.transport.messaging import Messenger
+from ringbound.agents.transport.messaging import Channel, Messenger
 from ringbound.engine.arrays import Array, Flags, Floats, Ints
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.link import Forest
@@ -23,13 +22,12 @@ from ringbound.engine.problem.graph import CUT, FROM_CHILD, TO_PARENT, Graph
 from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.forest import find
 
-_FACTOR_LABELS = 1 << 62  # above any variable's
+_NO_BID = math.inf, math.inf
 
 
 def spanning_forest(link: Messenger, part: Part, weights: Floats) -> Forest:
     graph = part.graph
-    fragments = Fragments(link, part, part.variable_ids, np.ones(len(weights), bool))
-    fragments.grow(weights)
+    fragments = Fragments(link, part, part.variable_ids, np.ones(len(weights), bool), weights)
     own_kept = fragments.kept & part.owned[graph.edge_variable]
     at_root = fragments.leading()[graph.edge_variable]
     data = np.zeros((len(weights), 2), np.int64)
@@ -41,127 +39,134 @@ def spanning_forest(link: Messenger, part: Part, weights: Floats) -> Forest:
 
 
 class Fragments:
-    """Trees of `usable` edges. Each goes by the least label of its variables, which are all different."""
+    """Trees of `usable` edges that span their components, with the greatest weight. Ties go to the lower edge.
 
-    def __init__(self, link: Messenger, part: Part, labels: Ints, usable: Flags) -> None:
+    Each goes by the least label of its variables, which are all different.
+    """
+
+    def __init__(self, link: Messenger, part: Part, labels: Ints, usable: Flags, weights: Floats) -> None:
         graph, self._link, self._part, self._given = part.graph, link, part, labels
-        self._names, self._variable, self._factor = (
-            edge_names(part),
-            graph.edge_variable,
-            len(labels) + graph.edge_factor,
-        )
-        of_variable = part.host[graph.edge_variable]
-        of_factor = of_variable[graph.scope_start[graph.edge_factor]]
-        has_variable, has_factor = of_variable == part.me, of_factor == part.me
-        self._near = np.where(has_variable, self._variable, self._factor)
-        self._far_host = np.where(has_variable, of_factor, of_variable)
-        self._inner = np.flatnonzero(usable & has_variable & has_factor)
-        crossing = np.flatnonzero(usable & (has_variable != has_factor))
-        self._crossing = crossing[self._far_host[crossing].argsort(kind="stable")]  # each neighbour's lie together
-        self._label = np.concatenate([labels, _FACTOR_LABELS + part.factor_ids])
-        self._subtree = np.arange(len(self._label))
-        # For each bridge, which is a kept edge across a border: the host at its far end, and the node at this one.
-        self._host_at, self._node_at = dict[int, int](), dict[int, int]()
-        self._subtree_at: dict[int, int] = {}
+        # From here on an edge is its rank, so the least is the best.
+        order = (-weights).argsort(kind="stable")
+        order = order[usable[order]]
+        self._weights, self._names, factor = weights[order], edge_names(part)[order], graph.edge_factor[order]
+        ranks, best = np.arange(len(order)), np.full(len(graph.table_start), len(order))
+        np.minimum.at(best, factor, ranks)
+        self._variable = graph.edge_variable[order]
+        self._anchor, self._kept = self._variable[best[factor]], best[factor] == ranks
+        has_variable, has_anchor = part.owned[self._variable], part.owned[self._anchor]
+        self._near = np.where(has_variable, self._variable, self._anchor)
+        self._far_host = part.host[self._variable + self._anchor - self._near]
+        self._inner = ranks[has_variable & has_anchor & (self._variable != self._anchor)]
+        crossing = ranks[has_variable != has_anchor]
+        self._cross(crossing[self._far_host[crossing].argsort(kind="stable")])
+        self._label, self._subtree = labels.copy(), np.arange(len(labels))
+        # A bridge is a kept edge across a border. By its name: the host at its far end, and the subtree at this one.
+        self._host_at, self._subtree_at = dict[int, int](), dict[int, int]()
+        # Two channels in turn are enough, as neither end of a bridge can get two calls of `_least` ahead of the other.
+        bids, names = link.channel("fragment"), link.channel("fragment")
+        while self._keep_best_edges(bids):
+            self._merge(names)
+            self._drop_inside_edges()
         self.kept: Flags = np.zeros(len(usable), bool)
+        self.kept[order] = self._kept
 
     def leading(self) -> Flags:
         """The own variables after which their trees are named."""
-        return np.asarray(self._part.owned & (self._label[: len(self._given)] == self._given))
+        return np.asarray(self._part.owned & (self._label == self._given))
 
-    def grow(self, weights: Floats) -> None:
-        """Merge until each tree spans its component, with the greatest weight. Ties go to the lower edge."""
-        order = np.argsort(-weights, kind="stable")
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(order))
-        while True:
-            self._drop_inside_edges()
-            if not self._link.total("fragment", bool(len(self._inner) + len(self._crossing)), operator.or_):
-                return
-            self._keep_best_edges(weights, order, rank)
-            self._merge()
+    def _keep_best_edges(self, channel: Channel) -> bool:
+        """Whether a fragment on this host still grows. One without a way out is whole, and says no more."""
+        none = len(self._kept)
+        best = np.full(len(self._subtree), none)
+        np.minimum.at(best, self._subtree[self._near[self._crossing]], self._crossing)
+        for ends in (self._variable, self._anchor) if len(self._inner) else ():
+            np.minimum.at(best, self._subtree[ends[self._inner]], self._inner)
+        bids = dict.fromkeys(self._subtree_at.values(), _NO_BID)
+        for subtree in bids:
+            if (edge := best.item(subtree)) != none:
+                bids[subtree] = -self._weights.item(edge), self._names.item(edge)
+        winners = self._least(channel, dict(bids))
+        for subtree, winner in winners.items():
+            if winner != bids[subtree]:
+                best[subtree] = none
+        self._kept[best[best != none]] = True
+        self._subtree_at = {name: each for name, each in self._subtree_at.items() if winners[each] != _NO_BID}
+        return bool(self._subtree_at or len(self._inner) or len(self._crossing))
+
+    def _merge(self, channel: Channel) -> None:
+        chosen = self._kept[self._crossing]
+        for edge in self._crossing[chosen | self._across(chosen)].tolist():
+            name, self._kept[edge] = self._names.item(edge), True
+            self._host_at[name], self._subtree_at[name] = self._far_host.item(edge), self._near.item(edge)
+        if len(self._inner):
+            joined = self._inner[self._kept[self._inner]]
+            connect(self._subtree, self._variable[joined], self._anchor[joined])
+            np.minimum.at(self._label, self._subtree, self._label.copy())
+        self._subtree_at = {name: self._subtree.item(variable) for name, variable in self._subtree_at.items()}
+        own = {subtree: self._label.item(subtree) for subtree in self._subtree_at.values()}
+        for subtree, label in self._least(channel, own).items():
+            self._label[subtree] = label
+        self._label = self._label[self._subtree]
 
     def _drop_inside_edges(self) -> None:
         label, inner, near = self._label, self._inner, self._label[self._near[self._crossing]]
-        self._inner = inner[label[self._variable[inner]] != label[self._factor[inner]]]
-        self._crossing = self._crossing[self._across(near) != near]
+        if len(inner):
+            self._inner = inner[label[self._variable[inner]] != label[self._anchor[inner]]]
+        self._cross(self._crossing[self._across(near) != near])
 
-    def _keep_best_edges(self, weights: Floats, order: Ints, rank: Ints) -> None:
-        none = len(order)
-        best = np.full(len(self._subtree), none)
-        for edges, ends in ((self._inner, self._variable), (self._inner, self._factor), (self._crossing, self._near)):
-            np.minimum.at(best, self._subtree[ends[edges]], rank[edges])
-        bids = dict.fromkeys(self._subtree_at.values(), (math.inf, math.inf))
-        for subtree in bids:
-            if best[subtree] != none:
-                bids[subtree] = -float(weights[order[best[subtree]]]), int(self._names[order[best[subtree]]])
-        for subtree, winner in self._least(dict(bids)).items():
-            if winner != bids[subtree]:
-                best[subtree] = none
-        self.kept[order[best[best != none]]] = True
-
-    def _merge(self) -> None:
-        chosen = self.kept[self._crossing]
-        for edge in sorted(self._crossing[chosen | self._across(chosen)].tolist()):
-            name, self.kept[edge] = self._names.item(edge), True
-            self._host_at[name], self._node_at[name] = self._far_host.item(edge), self._near.item(edge)
-        joined = self._inner[self.kept[self._inner]]
-        if len(joined):
-            connect(self._subtree, self._variable[joined], self._factor[joined])
-        self._subtree_at = {name: self._subtree.item(node) for name, node in self._node_at.items()}
-        least = self._label.copy()
-        np.minimum.at(least, self._subtree, self._label)
-        for subtree, label in self._least({each: least.item(each) for each in self._subtree_at.values()}).items():
-            least[subtree] = label
-        self._label = least[self._subtree]
+    def _cross(self, edges: Ints) -> None:
+        """These are now the edges that cross a border. Each neighbour's lie together."""
+        self._crossing = edges
+        self._ends = dict(zip(self._far_host[edges].tolist(), itertools.count(1)))
 
     def _across(self, values: Array) -> Array:
         """Given a value for this end of each crossing edge, the value at the other end."""
-        link, data, size = self._link, values.tobytes(), values.itemsize
-        hosts, ours, end = self._far_host[self._crossing].tolist(), dict[int, bytes](), 0
-        while (begin := end) < len(hosts):
-            end = bisect.bisect(hosts, hosts[begin], begin)
-            ours[hosts[begin]] = data[size * begin : size * end]
-        theirs = b"".join(link.swap_bytes("fragment", list(ours), list(ours.values())))
+        if not self._ends:
+            return values
+        data, size, begin = values.tobytes(), values.itemsize, 0
+        ours = [data[begin : (begin := size * end)] for end in self._ends.values()]
+        theirs = b"".join(self._link.swap_bytes("fragment", list(self._ends), ours))
         require(len(theirs) == len(data), "its 'fragment' has the wrong length")
         return np.frombuffer(theirs, values.dtype)
 
-    def _least(self, values: dict[int, Any]) -> dict[int, Any]:
+    def _least(self, channel: Channel, values: dict[int, Any]) -> dict[int, Any]:
         """Replace each subtree's value by the least in its fragment, with one message each way over each bridge.
 
         A subtree that has heard over all bridges but one speaks over that one. Once it has heard over all, it answers.
         """
-        link, subtree_at = self._link, self._subtree_at
-        channel, unheard = link.channel("fragment"), defaultdict[int, dict[int, None]](dict)
-        for name in sorted(subtree_at):
-            unheard[subtree_at[name]][name] = None
+        link, subtree_at, host_at = self._link, self._subtree_at, self._host_at
+        unheard: dict[int, set[int]] = {subtree: set() for subtree in values}
+        for name, subtree in subtree_at.items():
+            unheard[subtree].add(name)
         untold = {subtree: bridges.copy() for subtree, bridges in unheard.items()}
-        host_at, expected = self._host_at, len(subtree_at)
+        expected = len(subtree_at)
 
         def speak(stirred: Iterable[int]) -> None:
             news: dict[int, list[tuple[int, Any]]] = {}
             for subtree in stirred:
-                due = untold[subtree]
-                for name in [name for name in unheard[subtree] if name in due] if unheard[subtree] else list(due):
-                    del due[name]
-                    news.setdefault(host_at[name], []).append((name, values[subtree]))
-            for host in sorted(news):
-                link.post(host, channel, tuple(news[host]))
+                if len(silent := unheard[subtree]) <= 1:
+                    due = untold[subtree]
+                    for name in sorted(due & silent if silent else due):
+                        due.remove(name)
+                        news.setdefault(host_at[name], []).append((name, values[subtree]))
+            for host, some in news.items():
+                link.post(host, channel, tuple(some))
 
         def hear(heard: Any) -> bool:
             nonlocal expected
             stirred = []
             for name, value in heard:
                 stirred.append(subtree := subtree_at[name])
-                del unheard[subtree][name]
+                unheard[subtree].remove(name)
                 if value < values[subtree]:
                     values[subtree] = value
-            speak([subtree for subtree in stirred if len(unheard[subtree]) <= 1 and untold[subtree]])
+            speak(stirred)
             expected -= len(stirred)
             return not expected
 
-        speak([subtree for subtree in values if len(unheard[subtree]) <= 1])
         if expected:
+            speak(values)
             link.take_until(channel, hear)
         return values
 

@@ -35,8 +35,8 @@ def depth_first(link: Messenger, part: Part, free: Flags, clock: Clock) -> Junct
     degree = {variable: len(row) for variable, row in around.neighbours.items()}
     degree |= around.tell_neighbours("degree", degree)
     degrees = np.array([degree.get(variable, 0) for variable in part.variable_ids.tolist()], np.int64)
-    components = Fragments(link, part, part.variable_ids - (degrees << 32), free[part.graph.edge_variable])
-    components.grow(np.zeros(len(part.graph.edge_variable)))
+    usable = free[part.graph.edge_variable]
+    components = Fragments(link, part, part.variable_ids - (degrees << 32), usable, np.zeros(len(usable)))
 
     search = _DepthFirstSearch(around, degree)
     search.tokens.extend((root, {}) for root in part.variable_ids[components.leading()].tolist())
