@@ -39,6 +39,8 @@ def row_of_entry(starts: Ints) -> Ints:
 def reduce_rows(operation: np.ufunc, entries: Array, starts: Ints, empty: Any) -> Array:
     """Reduce each row with `operation`; a row without entries gives `empty`."""
     filled = starts[1:] > starts[:-1]
+    if 0 < np.count_nonzero(filled) == len(filled):
+        return operation.reduceat(entries, starts[:-1]).astype(entries.dtype, copy=False)
     result = np.full(len(filled), empty, entries.dtype)
     if filled.any():
         result[filled] = operation.reduceat(entries, starts[:-1][filled])

@@ -32,7 +32,16 @@ def spanning_forest(link: Messenger, part: Part, weights: Floats) -> Forest:
     at_root = fragments.leading()[graph.edge_variable]
     data = np.zeros((len(weights), 2), np.int64)
     data[:, 0] = np.where(own_kept, FROM_CHILD, CUT)
-    run_wave(link, "depth", part, True, data, np.flatnonzero(at_root), root_forest_on, graph, own_kept)
+    # A factor of two variables with a cut edge leads nowhere, so its hosts tell each other afterwards, all at once.
+    pairs = graph.scope_start[:-1][graph.scope_start[1:] - graph.scope_start[:-1] == 2]
+    first, along = pairs[fragments.kept[pairs] != fragments.kept[pairs + 1]], np.ones(len(weights), bool)
+    along[first] = along[first + 1] = False
+    run_wave(link, "depth", part, True, data, at_root.nonzero()[0], root_forest_on, graph, own_kept, along=along)
+    (edges, hosts), (ghosts, _) = part.border
+    edges, hosts, ghosts = edges[~along[edges]], hosts[~along[edges]], ghosts[~along[ghosts]]
+    by_host = hosts.argsort(kind="stable")
+    data[ghosts[by_host]] = rows = _across(link, "depth", hosts[by_host], data[edges[by_host]])
+    require(all(role in (CUT, FROM_CHILD) and depth >= 0 for role, depth in rows.tolist()), "its 'depth' is wrong")
     depth = np.zeros(len(graph.size), np.int64)
     depth[graph.edge_variable] = data[:, 1]
     return Forest(data[:, 0].copy(), depth)
@@ -59,7 +68,7 @@ class Fragments:
         self._far_host = part.host[self._variable + self._anchor - self._near]
         self._inner = ranks[has_variable & has_anchor & (self._variable != self._anchor)]
         crossing = ranks[has_variable != has_anchor]
-        self._cross(crossing[self._far_host[crossing].argsort(kind="stable")])
+        self._crossing = crossing[self._far_host[crossing].argsort(kind="stable")]  # each neighbour's lie together
         self._label, self._subtree = labels.copy(), np.arange(len(labels))
         # A bridge is a kept edge across a border. By its name: the host at its far end, and the subtree at this one.
         self._host_at, self._subtree_at = dict[int, int](), dict[int, int]()
@@ -113,22 +122,10 @@ class Fragments:
         label, inner, near = self._label, self._inner, self._label[self._near[self._crossing]]
         if len(inner):
             self._inner = inner[label[self._variable[inner]] != label[self._anchor[inner]]]
-        self._cross(self._crossing[self._across(near) != near])
-
-    def _cross(self, edges: Ints) -> None:
-        """These are now the edges that cross a border. Each neighbour's lie together."""
-        self._crossing = edges
-        self._ends = dict(zip(self._far_host[edges].tolist(), itertools.count(1)))
+        self._crossing = self._crossing[self._across(near) != near]
 
     def _across(self, values: Array) -> Array:
-        """Given a value for this end of each crossing edge, the value at the other end."""
-        if not self._ends:
-            return values
-        data, size, begin = values.tobytes(), values.itemsize, 0
-        ours = [data[begin : (begin := size * end)] for end in self._ends.values()]
-        theirs = b"".join(self._link.swap_bytes("fragment", list(self._ends), ours))
-        require(len(theirs) == len(data), "its 'fragment' has the wrong length")
-        return np.frombuffer(theirs, values.dtype)
+        return _across(self._link, "fragment", self._far_host[self._crossing], values)
 
     def _least(self, channel: Channel, values: dict[int, Any]) -> dict[int, Any]:
         """Replace each subtree's value by the least in its fragment, with one message each way over each bridge.
@@ -153,7 +150,7 @@ class Fragments:
             for host, some in news.items():
                 link.post(host, channel, tuple(some))
 
-        def hear(heard: Any) -> bool:
+        def hear(_: int, heard: Any) -> bool:
             nonlocal expected
             stirred = []
             for name, value in heard:
@@ -169,6 +166,17 @@ class Fragments:
             speak(values)
             link.take_until(channel, hear)
         return values
+
+
+def _across(link: Messenger, kind: str, hosts: Ints, values: Array) -> Array:
+    """Swap each value, or row, for that of the host at the same place. Both list theirs in one order, host by host."""
+    if not len(hosts):
+        return values
+    data, size, begin = values.tobytes(), values.nbytes // len(hosts), 0
+    ends = dict(zip(hosts.tolist(), itertools.count(size, size)))
+    theirs = b"".join(link.swap_bytes(kind, list(ends), [data[begin : (begin := end)] for end in ends.values()]))
+    require(len(theirs) == len(data), f"its {kind!r} has the wrong length")
+    return np.ndarray(values.shape, values.dtype, theirs)
 
 
 @kernel

@@ -45,7 +45,15 @@ class Router:
         others = [host for host in self._contacts if host != link.parent]
         for host in others:
             link.post(host, channel, None)
-        self._echo(channel, dict(link.take(channel) for _ in others))
+        answers: dict[int, Array | None] = {}
+
+        def hear(sender: int, answer: Array | None) -> bool:
+            answers[sender] = answer
+            return len(answers) == len(others)
+
+        if others:
+            link.take_until(channel, hear)
+        self._echo(channel, answers)
 
     def join_shallow_tree(self, agents: int) -> None:
         """The same in rounds, whatever the delays: an agent's parent is its lowest contact that is nearer to agent 0.

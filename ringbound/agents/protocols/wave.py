@@ -23,26 +23,37 @@ def edge_names(part: Part) -> Ints:
 
 
 def run_wave(
-    link: Messenger, kind: str, part: Part, by_edge: bool, data: Ints, known: Ints, infer: Kernel, *arguments: Any
+    link: Messenger,
+    kind: str,
+    part: Part,
+    by_edge: bool,
+    data: Ints,
+    known: Ints,
+    infer: Kernel,
+    *arguments: Any,
+    along: Flags | None = None,
 ) -> None:
     """Fill in a row of `data` for every variable, or every edge, starting from the own items that are `known`.
 
     A host works out what it can, tells its neighbours, and waits for news. `infer(*arguments, data, queue, head, tail)`
     goes through `queue[head:tail]`, the items whose rows are now known. It adds the own items that follow from them,
-    and returns the new tail.
+    and returns the new tail. If edges are given `along` which news travels, the other ghosts' rows stay as they are.
     """
-    edges, hosts = part.border[0]
+    (edges, hosts), (foreign, _) = part.border
+    own_count = len(data) - len(foreign) if by_edge else len(part.own_variables)
+    if along is not None:
+        edges, hosts, foreign = edges[along[edges]], hosts[along[edges]], foreign[along[foreign]]
     names, items = (edge_names(part), edges) if by_edge else (part.variable_ids, part.graph.edge_variable[edges])
+    foreign = foreign if by_edge else part.graph.edge_variable[foreign]
     untold = defaultdict[int, set[int]](set)
     for item, host in zip(items.tolist(), hosts.tolist(), strict=True):
         untold[item].add(host)
-    foreign = np.flatnonzero(~part.owned[part.graph.edge_variable] if by_edge else ~part.owned)
     awaited = dict(zip(names[foreign].tolist(), foreign.tolist(), strict=True))
-    channel, queue, head, tail = link.channel(kind), np.empty(len(names), np.int64), 0, len(known)
+    channel, queue, head, tail = link.channel(kind), np.empty(own_count + len(awaited), np.int64), 0, len(known)
     queue[:tail], types = known, [int] * data.shape[1]
     follow = infer.prepared(*arguments, data, queue)
 
-    def hear(rows: Any) -> bool:
+    def hear(_: int, rows: Any) -> bool:
         nonlocal head, tail
         for name, *row in rows:
             item = awaited.pop(name, None)
@@ -62,7 +73,7 @@ def run_wave(
             head = tail
         return head == len(queue)
 
-    if not hear(()):
+    if not hear(link.me, ()):
         link.take_until(channel, hear)
 
 

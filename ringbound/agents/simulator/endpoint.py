@@ -36,7 +36,7 @@ class Endpoint(HostLink):
         self.mailboxes = defaultdict[Hashable, Mailbox](deque)
         self.queued = 0  # messages that wait for their place in an inbox
         self.awaited: Hashable = None  # a channel
-        self.done: Callable[[Any], bool] | None = None
+        self.done: Callable[[int, Any], bool] | None = None
         self.latest: Any = None  # the sender and the message that ended the wait
         self.waiting: dict[int, Label] = {}  # the agents that wait for a message from this one
         self.in_setup = False

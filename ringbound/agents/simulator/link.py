@@ -70,7 +70,7 @@ class SimulatedLink(Endpoint):
         if self._world.plain_delay is None:
             return super().swap_bytes(kind, neighbours, payloads)
         self._put((kind,), neighbours, self._one_hop(kind, payloads))
-        return self._collect((kind,), neighbours)
+        return self._collect((kind,), neighbours[::-1])[::-1]  # the last tends to be the latest
 
     def post(self, host: int, channel: Channel, payload: Any) -> None:
         message = self._world.carry_payload(self, host, channel.kind, payload)
@@ -84,10 +84,11 @@ class SimulatedLink(Endpoint):
             sender, message = self.latest
         return sender, self.open(message)
 
-    def take_until(self, channel: Channel, done: Callable[[Any], bool]) -> None:
+    def take_until(self, channel: Channel, done: Callable[[int, Any], bool]) -> None:
         box = self.mailboxes.get(channel)
         while box:
-            if done(self.open(box.popleft()[1])):
+            sender, message = box.popleft()
+            if done(sender, self.open(message)):
                 return
         self._world.wait(self, channel, done)
 

@@ -28,7 +28,7 @@ from ringbound.errors import UsageError
 
 _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 64
 _WHOLE = int, np.integer
-_CLOCKS = operator.attrgetter("cycle", "time", "checks")
+_CLOCKS = [operator.attrgetter(name) for name in ("cycle", "time", "checks")]
 
 
 class World:
@@ -47,7 +47,7 @@ class World:
         self._greenlets: list[Any] = []
         self._scheduler = getcurrent()
         self._ready, self._turns = deque[Any](), 0  # those left until the next look at the clock
-        self._events: list[tuple[float, int, int, Hashable, int | None, Message]] = []
+        self._events: list[tuple[float, int, int, Hashable, Any, Message]] = []
         self._serial = itertools.count()
         self.inboxes = defaultdict[Label, dict[int, Inbox]](lambda: defaultdict(dict))  # by label and receiver
         self._offers: list[Any] = [None] * len(names)
@@ -68,7 +68,7 @@ class World:
         ready = self._ready
         (ready.popleft() if self._turns > 0 and ready and ready[0] else self._scheduler).switch()
 
-    def wait(self, link: Endpoint, channel: Hashable, done: Callable[[Any], bool] | None = None) -> None:
+    def wait(self, link: Endpoint, channel: Hashable, done: Callable[[int, Any], bool] | None = None) -> None:
         """Wait for whatever is posted next, or until `done` has had enough. Calling that saves waking the agent."""
         if link.cycle > self._most_cycles and not link.in_setup:
             raise OutOfCycles
@@ -107,7 +107,7 @@ class World:
         link = self.links[host]
         if link.awaited != channel:
             link.mailboxes[channel].append((sender, message))
-        elif link.done is None or link.done(link.open(message)):
+        elif link.done is None or link.done(sender, link.open(message)):
             link.awaited, link.latest = None, (sender, message)
             self._ready.append(self._greenlets[host])
 
@@ -245,8 +245,8 @@ class World:
 
     def metrics(self) -> dict[str, Any]:
         """What has been spent so far. No agent is in set-up when this is asked."""
-        self.set_up = self.set_up or _phase([link.resting for link in self.links], self.ledgers[1])
-        return _phase(list(map(_CLOCKS, self.links)), self.ledgers[0]) | {"setup": self.set_up}
+        self.set_up = self.set_up or _phase(zip(*(link.resting for link in self.links), strict=True), self.ledgers[1])
+        return _phase((map(clock, self.links) for clock in _CLOCKS), self.ledgers[0]) | {"setup": self.set_up}
 
 
 def _as(link: Endpoint, handler: Callable[..., None], *arguments: Any) -> None:
@@ -258,6 +258,6 @@ def _as(link: Endpoint, handler: Callable[..., None], *arguments: Any) -> None:
         reader.reset(before)
 
 
-def _phase(clocks: list[tuple[int, float, int]], ledger: Ledger) -> dict[str, Any]:
-    cycles, time, checks = map(max, zip(*clocks, strict=True))
+def _phase(clocks: Iterable[Iterable[float]], ledger: Ledger) -> dict[str, Any]:
+    cycles, time, checks = map(max, clocks)
     return {"cycles": cycles, "nccc": checks, "simulated_time": time} | ledger.summary()

@@ -48,9 +48,9 @@ class Messenger(ABC):
         self._channels += 1
         return Channel(kind, self._channels)
 
-    def take_until(self, channel: Channel, done: Callable[[Any], bool]) -> None:
-        """Pass what is posted to `done`, until that returns True. It may post, but must not wait or read tables."""
-        while not done(self.take(channel)[1]):
+    def take_until(self, channel: Channel, done: Callable[[int, Any], bool]) -> None:
+        """Pass each sender and payload to `done`, until that returns True. It may post, but not wait or read tables."""
+        while not done(*self.take(channel)):
             pass
 
     def gather(self, kind: str, value: T, join: Callable[[T, T], T]) -> T:

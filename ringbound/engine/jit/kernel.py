@@ -174,9 +174,10 @@ class Prepared:
 
 def _tried(kernel: Kernel, arguments: tuple[Any, ...]) -> tuple[Any, Callable[..., Any] | None]:
     """The result, and the machine code if that can be called bare: returning mere numbers, it never calls Python."""
-    result = kernel(*arguments)
+    with interrupts.hold if (function := kernel.machine_code(arguments)) else contextlib.nullcontext():
+        result = (function or kernel)(*arguments)
     bare = all(isinstance(each, int | float | None) for each in (result if type(result) is tuple else [result]))
-    return result, kernel.machine_code(arguments) if bare else None
+    return result, (function or kernel.machine_code(arguments)) if bare else None
 
 
 def _with_own_views(argument: Any) -> Any:

@@ -119,7 +119,7 @@ class Part:
     @cached_property
     def neighbours(self) -> list[int]:
         """The hosts of the ghosts."""
-        return [int(host) for host in np.unique(self.host[~self.owned])]
+        return sorted(set(self.host[~self.owned].tolist()))
 
     @cached_property
     def border(self) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints]]:
