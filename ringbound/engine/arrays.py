@@ -53,6 +53,12 @@ def above_minima(entries: Floats, starts: Ints) -> tuple[Floats, float]:
     return entries - np.repeat(np.nan_to_num(minima, posinf=0), np.diff(starts)), math.fsum(minima.tolist())
 
 
+def distinct(numbers: Ints) -> Ints:
+    """As `np.unique`, and far quicker than its hash table on numbers that are nearly in order."""
+    ordered = np.sort(numbers)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
+
+
 def groups(keys: Array) -> list[Ints]:
     """The positions of equal keys (or equal rows of a matrix), by rising key: [5, 2, 5] gives [[1], [0, 2]]."""
     if not len(keys):

@@ -3,10 +3,10 @@
 The messages, their counts and the agents' clocks are the same as if each had been sent by itself.
 """
 
-import operator
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, repeat
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +62,13 @@ class Step:
         for own, stretch in zip(memory, self._stretches, strict=True):
             own[:] = stretch
         ledgers[links[0].in_setup][self._offers[0].kind].add(*self._counts)
-        for name, hop in (("cycle", 1), ("time", delay), ("checks", 0)):
-            clocks = np.array(list(map(operator.attrgetter(name), links)))
-            np.maximum.at(clocks, self._receivers, clocks[self._senders] + hop)
-            deque(map(setattr, links, repeat(name), clocks.tolist()), 0)
+        cycles = self._caught_up([link.cycle for link in links], 1)
+        times = self._caught_up([link.time for link in links], delay)
+        checks = self._caught_up([link.checks for link in links], 0)
+        for link, cycle, time, count in zip(links, cycles, times, checks, strict=True):
+            link.cycle, link.time, link.checks = cycle, time, count
+
+    def _caught_up(self, clocks: list[Any], hop: float) -> Any:
+        latest = np.array(clocks)
+        np.maximum.at(latest, self._receivers, latest[self._senders] + hop)
+        return latest.tolist()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import repeat
+from itertools import accumulate, chain, repeat
 from operator import is_not
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ringbound.agents.simulator.endpoint import Endpoint, Label, Message, opened
 from ringbound.agents.simulator.in_step import Offer
 from ringbound.agents.simulator.world import World
 from ringbound.agents.transport.messaging import Channel, Planning
-from ringbound.agents.transport.packing import Packing, entry_type
+from ringbound.agents.transport.packing import entry_type
 from ringbound.agents.transport.wire import Raw, encode
 from ringbound.engine.arrays import Array, Flags, Ints
 from ringbound.engine.clock import Clock
@@ -23,7 +23,7 @@ from ringbound.engine.problem.part import Part
 from ringbound.engine.structure.junction import MAX_CLIQUE_ENTRIES, JunctionTree
 from ringbound.errors import UsageError
 
-_NOTHING = Packing.of([], 0)
+_NOTHING, _NO_OFFER = slice(0), Offer("", ())
 
 
 class _Exchange(NamedTuple):
@@ -35,14 +35,16 @@ class _Exchange(NamedTuple):
     incoming: Ints | slice
     targets: list[int]
     stretches: list[slice] | None  # None if all get the same
-    sources: list[int]  # from the last, which tends to be the latest
+    sources: list[int]
 
 
-def _run_of(positions: Ints) -> Ints | slice:
+def _end_to_end(shares: list[list[int]]) -> Ints | slice:
     """A slice where that is the same, since it is quicker."""
-    listed = positions.tolist()
-    run = range(listed[0], listed[0] + len(listed)) if listed else range(0)
-    return slice(run.start, run.stop) if listed == list(run) else positions
+    listed = shares[0] if len(shares) == 1 else list(chain.from_iterable(shares))
+    if not listed:
+        return _NOTHING
+    run = listed[0], listed[0] + len(listed)
+    return slice(*run) if listed == list(range(*run)) else np.array(listed)
 
 
 class SimulatedLink(Endpoint):
@@ -52,7 +54,8 @@ class SimulatedLink(Endpoint):
     def __init__(self, world: World, me: int, contacts: list[int], planning: Planning, has_large_hosts: bool) -> None:
         super().__init__(me, contacts, planning, has_large_hosts)
         self._world = world
-        self._offers: dict[tuple[Halo, ...], Offer] = {}
+        self._offers: dict[tuple[str, tuple[Halo, ...]], Offer] = {}
+        self._offer = _NO_OFFER  # the latest
         self._operands: int | None = 0  # the entries counted so; None once the agent counts them by hand
 
     def send(self, host: int, kind: str, payload: Any, tag: Hashable = None) -> None:
@@ -70,7 +73,7 @@ class SimulatedLink(Endpoint):
         if self._world.plain_delay is None:
             return super().swap_bytes(kind, neighbours, payloads)
         self._put((kind,), neighbours, self._one_hop(kind, payloads))
-        return self._collect((kind,), neighbours[::-1])[::-1]  # the last tends to be the latest
+        return self._collect((kind,), neighbours)
 
     def post(self, host: int, channel: Channel, payload: Any) -> None:
         message = self._world.carry_payload(self, host, channel.kind, payload)
@@ -115,8 +118,8 @@ class SimulatedLink(Endpoint):
     def exchange_in_step(self, kind: str, arrays: Sequence[Array], halos: tuple[Halo, ...]) -> bool:
         if self._world.plain_delay is None:
             return False
-        if (offer := self._offers.get(halos)) is None or offer.kind != kind:
-            offer = self._offers[halos] = Offer(kind, halos)
+        if (offer := self._offer).halos is not halos or offer.kind != kind:
+            offer = self._offer = self._offers.setdefault((kind, halos), Offer(kind, halos))
         if any(map(is_not, arrays, offer.arrays)):
             offer.hold(arrays)
         self._world.join_step(self.me, offer)
@@ -145,7 +148,7 @@ class SimulatedLink(Endpoint):
         """Wait for the next message of each source, and catch up with their clocks."""
         inbox, payloads = self._world.inboxes[label][self.me], []
         cycle, time, checks = self.cycle, self.time, self.checks
-        for host in sources:
+        for host in reversed(sources):  # the last tends to be the latest
             while (message := inbox.get(host)) is None:
                 self._world.wait_for(self, host, label)
             inbox[host] = self._unqueue(host, label) if self.queued else None
@@ -155,6 +158,7 @@ class SimulatedLink(Endpoint):
             time = its_time if its_time > time else time
             checks = its_checks if its_checks > checks else checks
         self.cycle, self.time, self.checks = cycle, time, checks
+        payloads.reverse()
         return payloads
 
     def _unqueue(self, host: int, label: Label) -> Any:
@@ -177,7 +181,8 @@ class SimulatedLink(Endpoint):
 
     def count_checks(self, entries: int) -> None:
         self.checks += int(entries)
-        self.time += int(entries) * self._world.check_time
+        if self._world.check_time:
+            self.time += int(entries) * self._world.check_time
 
     def count_operands(self, entries: int) -> None:
         if self._operands is not None:
@@ -218,17 +223,14 @@ class SimulatedLink(Endpoint):
         return self.handlers
 
     def _prepare(self, kind: str, array: Array, halo: Halo) -> _Exchange:
-        dtype, outgoing, incoming = entry_type(array), _NOTHING, _NOTHING
-        stretches = None
-        if halo.outgoing:
-            if len({positions.tobytes() for _, positions in halo.outgoing}) == 1:
-                outgoing = Packing(halo.outgoing[0][1], [host for host, _ in halo.outgoing], [])
-            else:
-                stretches = (outgoing := Packing.of(halo.outgoing, dtype.itemsize)).stretches
-        if halo.incoming:
-            incoming = Packing.of(halo.incoming[::-1], dtype.itemsize)
-        sent, heard = _run_of(outgoing.positions), _run_of(incoming.positions)
-        return _Exchange((kind,), dtype, sent, heard, outgoing.hosts, stretches, incoming.hosts)
+        dtype, stretches = entry_type(array), None
+        targets, sent = [host for host, _ in halo.outgoing], [places.tolist() for _, places in halo.outgoing]
+        sources, heard = [host for host, _ in halo.incoming], [places.tolist() for _, places in halo.incoming]
+        if sent and sent.count(sent[0]) < len(sent):
+            ends = [dtype.itemsize * end for end in accumulate(map(len, sent), initial=0)]
+            stretches = list(map(slice, ends, ends[1:]))
+        outgoing = _end_to_end(sent if stretches else sent[:1])
+        return _Exchange((kind,), dtype, outgoing, _end_to_end(heard), targets, stretches, sources)
 
     def _change_phase(self) -> None:
         self.in_setup, self._world.set_up = not self.in_setup, None

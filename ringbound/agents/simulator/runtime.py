@@ -80,7 +80,7 @@ class Simulator:
             with link.setting_up():
                 link.router.join_tree(settings.neighbours_only)
             for progress in program(Network(part, link, settings.clock, settings.seed, 1, settings.certify)):
-                shares[part.me] = progress
+                shares[link.me] = progress
                 world.pause()
 
         stitch_whole, variables = stitching(parts), sum(len(part.own_ids) for part in parts)

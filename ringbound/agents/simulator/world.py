@@ -8,7 +8,6 @@ earliest event happens once no agent can run.
 import heapq
 import itertools
 import math
-import operator
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, NoReturn
@@ -28,7 +27,6 @@ from ringbound.errors import UsageError
 
 _STEPS_BETWEEN_LOOKS_AT_THE_CLOCK = 64
 _WHOLE = int, np.integer
-_CLOCKS = [operator.attrgetter(name) for name in ("cycle", "time", "checks")]
 
 
 class World:
@@ -96,11 +94,12 @@ class World:
             self.pause()
             return
         offers = tuple(self._offers)
-        if offers not in self._steps:
-            self._steps[offers] = Step(offers)
-        self._steps[offers].deliver(self.links, self.ledgers, self.plain_delay or 0)
+        if (step := self._steps.get(offers)) is None:
+            step = self._steps[offers] = Step(offers)
+        step.deliver(self.links, self.ledgers, self.plain_delay or 0)
         self._offers, self._absent = [None] * len(offers), len(offers)
-        self._ready.extend(self._greenlets[:me] + self._greenlets[me + 1 :])
+        # Those that ran last go first, while the processor's cache still holds them.
+        self._ready.extend(reversed(self._greenlets[:me] + self._greenlets[me + 1 :]))
 
     def _deliver_earliest(self) -> None:
         _, _, host, channel, sender, message = heapq.heappop(self._events)
@@ -246,7 +245,9 @@ class World:
     def metrics(self) -> dict[str, Any]:
         """What has been spent so far. No agent is in set-up when this is asked."""
         self.set_up = self.set_up or _phase(zip(*(link.resting for link in self.links), strict=True), self.ledgers[1])
-        return _phase((map(clock, self.links) for clock in _CLOCKS), self.ledgers[0]) | {"setup": self.set_up}
+        links = self.links
+        clocks = [link.cycle for link in links], [link.time for link in links], [link.checks for link in links]
+        return _phase(clocks, self.ledgers[0]) | {"setup": self.set_up}
 
 
 def _as(link: Endpoint, handler: Callable[..., None], *arguments: Any) -> None:

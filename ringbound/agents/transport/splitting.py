@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringbound.engine.arrays import Ints, groups, offsets, row_entries
+from ringbound.engine.arrays import Ints, distinct, groups, offsets, row_entries
 from ringbound.engine.factors.table.dense import diagrams_of, tables_of
 from ringbound.engine.problem import Problem
 from ringbound.engine.problem.graph import make_graph
@@ -26,17 +26,17 @@ def split(whole: Part, host: Ints) -> Iterator[Part]:
     """Each host's part, in arrays of its own. Hosts are numbered from 0 without gaps, and there is at least one."""
     graph = whole.graph
     for me, own in enumerate(groups(host) or [host]):
-        factors = _distinct(graph.edge_factor[graph.incident[row_entries(graph.incident_start, own)]])
+        factors = distinct(graph.edge_factor[graph.incident[row_entries(graph.incident_start, own)]])
         scopes = graph.edge_variable[row_entries(graph.scope_start, factors)]
-        variables = _distinct(np.concatenate([own, scopes]))
+        variables = distinct(np.concatenate([own, scopes]))
         tables, table_start = tables_of(whole, factors)
 
         scope_start = offsets(graph.scope_start[factors + 1] - graph.scope_start[factors])
         sizes, owned = graph.size[variables], host[variables] == me
         unary = whole.unary[row_entries(graph.value_start, variables)]
-        unary[np.repeat(~owned, sizes)] = whole.semiring.one
+        unary[(~owned).repeat(sizes)] = whole.semiring.one
         yield Part(
-            graph=make_graph(sizes, scope_start, np.searchsorted(variables, scopes), table_start),
+            graph=make_graph(sizes, scope_start, variables.searchsorted(scopes), table_start),
             tables=tables,
             unary=unary,
             constant=whole.semiring.one if me else whole.constant,
@@ -49,12 +49,6 @@ def split(whole: Part, host: Ints) -> Iterator[Part]:
             semiring=whole.semiring,
             diagrams=diagrams_of(whole, factors),
         )
-
-
-def _distinct(numbers: Ints) -> Ints:
-    # Far quicker than the hash table behind `np.unique`, on numbers that are nearly in order.
-    ordered = np.sort(numbers)
-    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
 
 
 def own_share(part: Part, progress: Progress) -> Progress:

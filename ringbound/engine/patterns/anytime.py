@@ -38,7 +38,7 @@ class Anytime:
     """Each step of a search ends with one call of `share`, and `follow` gives the steps with their costs."""
 
     def __init__(self, net: Network) -> None:
-        self.net, self._join = net, functools.partial(_join, net.semiring)
+        self.net, self._link, self._join = net, net.link, functools.partial(_join, net.semiring)
         depth, self._height = _place_in_tree(net)
         if self._height > HIGHEST_TREE:
             net.notes.append(
@@ -54,7 +54,7 @@ class Anytime:
 
     def share(self, kind: str, values: Ints, also: Floats | None = None, halo: Halo | None = None) -> None:
         """Tell all neighbours the own values. The entries of `also` that `halo` names go in the same messages."""
-        link = self.net.link
+        link = self._link
         if link.alone:
             return
         if (halos := self._halos.get(halo)) is None:
@@ -93,7 +93,7 @@ class Anytime:
         subtree = self._rising.popleft()
         for account in below:
             subtree = self._join(subtree, account)
-        if self.net.link.parent is None:
+        if self._link.parent is None:
             whole = subtree
         _OUTGOING.pack_into(self._sent, 0, *subtree, *whole)
         self._known.append(whole)

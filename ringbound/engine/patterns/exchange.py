@@ -11,7 +11,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ringbound.engine.arrays import Array, Flags, Ints, groups, offsets, spans
+from ringbound.engine.arrays import Array, Flags, Ints, groups, spans
+from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.link import Halo
 from ringbound.engine.network import Network, planned
 
@@ -132,25 +133,37 @@ def halos(net: Network, stage_of_edge: Ints, shape: Shape, along: Flags | None =
     if net.link.alone:
         return {}
     graph, found, rows = net.graph, dict[int, Halo](), _border(net)
-    rows = rows.copy() if along is None else rows[:, along[rows[0]]]
+    rows = rows.copy() if along is None else rows.compress(along[rows[0]], 1)
     rows[3] = stage_of_edge[rows[0]]
     if shape.startswith("variable"):
         rows[0] = graph.edge_variable[rows[0]]
-    rows = rows.take(np.lexsort(rows), 1)
-    differs = np.empty(rows.shape, bool)
-    differs[:, :1], differs[:, 1:] = True, rows[:, 1:] != rows[:, :-1]
-    first = differs[1] | differs[2] | differs[3]  # of a message
-    distinct = first | differs[0]
-    items, begins = rows[0][distinct], first[distinct].nonzero()[0]
-    if shape.endswith("vector"):
-        starts = graph.edge_start if shape == "edge vector" else graph.value_start
-        lengths = starts[1:][items] - starts[items]
-        items, begins = spans(starts[items], lengths), offsets(lengths)[begins]
-    stretches = itertools.pairwise([*begins.tolist(), len(items)])
-    for host, arrives, stage, (begin, end) in zip(*rows[1:].compress(first, 1).tolist(), stretches, strict=True):
+    starts = graph.edge_start if shape.startswith("edge") else graph.value_start
+    positions, messages = _list_messages(rows, np.lexsort(rows), starts, shape.endswith("vector"))
+    for host, arrives, stage, begin, end in messages.tolist():
         halo = found.get(stage) or found.setdefault(stage, Halo([], [], (net.part, shape)))
-        (halo.incoming if arrives else halo.outgoing).append((host, items[begin:end]))
+        (halo.incoming if arrives else halo.outgoing).append((host, positions[begin:end]))
     return found
+
+
+@kernel
+def _list_messages(rows: Ints, order: Ints, starts: Ints, vectors: bool) -> tuple[Ints, Ints]:
+    """The positions of all messages' entries, and for each message its host, direction, stage and stretch of those."""
+    room = 0
+    for item in rows[0]:
+        room += starts[item + 1] - starts[item] if vectors else 1
+    positions, messages = np.empty(room, np.int64), np.empty((len(order), 5), np.int64)
+    end, last, before = 0, -1, (-1, -1, -1, -1)
+    for k in order:
+        item, host, arrives, stage = now = rows[0, k], rows[1, k], rows[2, k], rows[3, k]
+        if now[1:] != before[1:]:
+            last += 1
+            messages[last, 0], messages[last, 1], messages[last, 2], messages[last, 3] = host, arrives, stage, end
+        if now != before:
+            for position in range(starts[item], starts[item + 1]) if vectors else range(item, item + 1):
+                positions[end] = position
+                end += 1
+        messages[last, 4], before = end, now
+    return positions, messages[: last + 1]
 
 
 @planned
@@ -167,7 +180,7 @@ def stages(net: Network, order: Ints, shape: Shape, along: Flags | None = None) 
     graph, own = net.graph, net.part.own_variables
     rounds = net.link.rounds(net.part, order, along)
     travelling = halos(net, rounds[graph.edge_variable], shape, along)
-    own = own[np.argsort(order[own], kind="stable")]
+    own = own[order[own].argsort(kind="stable")]
     if rounds is not order:
         own = own[np.argsort(rounds[own], kind="stable")]
     return [VisitStage(own[some], halo) for some, halo in _between_exchanges(rounds[own], travelling)]

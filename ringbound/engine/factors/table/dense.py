@@ -10,7 +10,18 @@ import numpy as np
 from ringbound.engine.algebra.diagram import Diagram
 from ringbound.engine.algebra.factor import Factor
 from ringbound.engine.algebra.layers import Layers
-from ringbound.engine.arrays import Array, Flags, Floats, Ints, finite_ranges, groups, offsets, read_only, spans
+from ringbound.engine.arrays import (
+    Array,
+    Flags,
+    Floats,
+    Ints,
+    distinct,
+    finite_ranges,
+    groups,
+    offsets,
+    read_only,
+    spans,
+)
 from ringbound.engine.counting import count_in_set_up, count_operands, watched
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted, times
@@ -29,7 +40,8 @@ def as_table(part: Part, factor: int) -> Factor:
 
 def tables_of(part: Part, factors: Ints) -> tuple[Array, Ints]:
     """Some factors' tables in an array of their own, and where each starts. A shared table stays shared."""
-    starts, which = np.unique(part.graph.table_start[factors], return_inverse=True)
+    starts = distinct(own := part.graph.table_start[factors])
+    which = starts.searchsorted(own)
     lengths = np.zeros(len(starts), np.int64)
     np.maximum.at(lengths, which, part.table_sizes[factors] * (factors < part.table_count))
     return read_only(part.tables[spans(starts, lengths)]), offsets(lengths)[which]
