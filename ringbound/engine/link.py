@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -39,11 +39,8 @@ class Halo:
     # For the message log: the part and the shape that the array follows, or the halos that this one joins.
     layout: tuple[Part, str] | None = None
     bundled: tuple["Halo", ...] = ()
-
-    @cached_property
-    def prepared(self) -> dict[Hashable, Any]:
-        """What the link has worked out for exchanges along it. Kept here, it goes when an algorithm drops the halo."""
-        return {}
+    # What the link has worked out for exchanges along it. Kept here, it goes when an algorithm drops the halo.
+    prepared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def halves(self) -> tuple["Halo", "Halo"]:
@@ -114,7 +111,10 @@ class Link(Protocol):
         """
 
     def spanning_forest(self, part: Part, weights: Floats) -> Forest:
-        """The forest of greatest weight. Ties go to the lower edge, and each root is its tree's lowest variable."""
+        """The forest of greatest weight. Ties go to the lower edge, and each root is its tree's lowest variable.
+
+        All hosts of a factor give its edges the same weights.
+        """
 
     def junction_tree(
         self, part: Part, free: Flags, clock: Clock, give_up_at: float = MAX_CLIQUE_ENTRIES

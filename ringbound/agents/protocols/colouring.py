@@ -16,7 +16,7 @@ def variable_colours(link: Messenger, part: Part) -> Ints:
     axes = graph.incident - graph.scope_start[graph.edge_factor[graph.incident]]
     missing, colours = reduce_rows(np.add, axes, graph.incident_start, 0), np.zeros((count, 1), np.int64)
     infer = colour_variables_on, graph, part.owned, missing, np.full(count + 1, -1)
-    run_wave(link, "colour", part, False, colours, np.flatnonzero(part.owned & (missing == 0)), *infer)
+    run_wave(link, "colour", part, False, colours, (part.owned & (missing == 0)).nonzero()[0], *infer)
     return colours.ravel()
 
 

@@ -72,8 +72,8 @@ class SimulatedLink(Endpoint):
     def swap_bytes(self, kind: str, neighbours: Sequence[int], payloads: Sequence[bytes]) -> list[bytes]:
         if self._world.plain_delay is None:
             return super().swap_bytes(kind, neighbours, payloads)
-        self._put((kind,), neighbours, self._one_hop(kind, payloads))
-        return self._collect((kind,), neighbours)
+        self._put(label := (kind,), neighbours, self._one_hop(kind, payloads))
+        return self._collect(label, neighbours)
 
     def post(self, host: int, channel: Channel, payload: Any) -> None:
         message = self._world.carry_payload(self, host, channel.kind, payload)

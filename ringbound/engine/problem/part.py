@@ -104,7 +104,7 @@ class Part:
 
     @cached_property
     def own_variables(self) -> Ints:
-        return np.flatnonzero(self.owned)
+        return self.owned.nonzero()[0]
 
     @cached_property
     def own_ids(self) -> Ints:
@@ -125,10 +125,10 @@ class Part:
     def border(self) -> tuple[tuple[Ints, Ints], tuple[Ints, Ints]]:
         """The edges of own variables with each other host of their factor, and the edges of ghosts with their host."""
         graph = self.graph
-        ghosts = np.flatnonzero(~self.owned[graph.edge_variable])
+        ghosts = (~self.owned[graph.edge_variable]).nonzero()[0]
         hosts, factors = self.host[graph.edge_variable[ghosts]], graph.edge_factor[ghosts]
         siblings = row_entries(graph.scope_start, factors)
-        listeners = np.repeat(hosts, np.diff(graph.scope_start)[factors])
+        listeners = hosts.repeat(graph.scope_start[factors + 1] - graph.scope_start[factors])
         own = self.owned[graph.edge_variable[siblings]]
         return (siblings[own], listeners[own]), (ghosts, hosts)
 
