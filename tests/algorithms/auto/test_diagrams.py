@@ -159,6 +159,14 @@ def test_column_generation_solves_one_block_and_passes_the_lp_on_several(seeds):
     assert passed >= len(seeds) / 2
 
 
+def test_a_huge_penalty_that_is_avoided_does_not_weaken_the_proof_of_a_block():
+    model = Model.from_problem(small_roster(0, 1))
+    model.add(["p0d0", "p0d1"], np.diag([2.0**60, 0, 0]))
+    stage = staged(problem := model.problem(), [1, 2, 1, 2, 1])
+    result = driven(problem, stage.standing.assignment, followed(stage, column_generation(stage), 30)[-1])
+    assert certify(result).bound == result.bound == min(map(problem.evaluate, np.ndindex(*problem.sizes)))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("method", "steps"), [(weighted_annealing, 40), (compound_moves, 3), (reinforced_max_sum, 150)]

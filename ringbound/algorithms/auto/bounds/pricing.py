@@ -7,6 +7,7 @@ block's best under those amounts. They form a small *core* problem, in which Max
 import itertools
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from ringbound.engine.algebra.layers import Layers
 from ringbound.engine.algebra.paths import ARCS, NODES, RECORD, SIZE, VALUES, WIDTH, all_messages, step_backward
 from ringbound.engine.arrays import Array, Floats, Ints, above_minima, offsets, row_entries
 from ringbound.engine.factors.holdings import refresh_holdings
+from ringbound.engine.factors.table.dense import factor_ranges
 from ringbound.engine.jit.kernel import kernel
 from ringbound.engine.jit.primitives import raw, shifted
 from ringbound.engine.patterns.consistency import make_consistent
@@ -149,13 +151,15 @@ class _Master:
             if math.isfinite(rises[-1]):
                 is_new |= mixture.add(path, layers.path(path.tolist()).sum())
         cost = math.fsum([bound.cost, *rises])
-        proof = bound.proof and in_order(self._whole.removals.steps, bound.proof.steps, self._arguments)
+        proof = bound.proof and in_order(self._whole.removals.steps, bound.proof.steps, partial(self._arguments, rises))
         return replace(bound, cost=cost, chained=True, proof=proof), is_new
 
-    def _arguments(self) -> list[Step]:
+    def _arguments(self, rises: list[float]) -> list[Step]:
         part, steps = self._stage.part, list[Step]()
-        reach = self._span + np.abs(self.centre).sum()
-        for block in self._blocks:
+        span, lows = self._span + np.abs(self.centre).sum(), factor_ranges(part)[0]
+        for block, rise in zip(self._blocks, rises, strict=True):
+            # The checker lowers entries far above the gain, so a huge penalty need not coarsen the scale.
+            reach = min(span, 2**12 * (abs(rise) + np.abs(lows[block.factors]).sum()) or span)
             variables = np.sort(block.variables)
             values = tuple(np.arange(size) for size in part.graph.size[variables].tolist())
             about = tuple(part.variable_ids[variables].tolist()), values, tuple(map(part.factor_region, block.factors))
