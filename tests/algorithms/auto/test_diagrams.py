@@ -180,6 +180,12 @@ def test_walks_find_the_optimum_under_each_kind_of_wide_constraint(method, steps
             assert problem.evaluate(stage.standing.assignment) == pytest.approx(best), seed
 
 
+def test_max_sum_runs_on_a_part_without_factors():
+    stage = staged(Problem.from_tables([2, 3], [((0,), [1, 0]), ((1,), [2, 1, 0])]))
+    followed(stage, reinforced_max_sum(stage), 5)
+    assert stage.standing.assignment.tolist() == [1, 2]
+
+
 @pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 500), marks=pytest.mark.slow)])
 def test_all_methods_together_end_at_a_certified_optimum(seeds, monkeypatch):
     methods = [method._replace(wait=0) for method in METHODS if Takes.DIAGRAMS in method.takes]

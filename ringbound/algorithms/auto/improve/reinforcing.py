@@ -49,7 +49,7 @@ def reinforced_max_sum(stage: Stage, length: float = 40) -> Task:
         np.arange(len(part.factor_ids)) < part.table_count, np.diff(graph.scope_start), 4
     )
     per_sweep, rng, step = (
-        reads.sum() + 7 * len(net.moved) + 25 * len(graph.edge_variable),
+        max(reads.sum() + 7 * len(net.moved) + 25 * len(graph.edge_variable), 1),
         weighting.rng,
         weighting.step,
     )
